@@ -1,0 +1,71 @@
+"""The engine's options and their ranges."""
+
+import math
+import os
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Literal, get_args
+
+from ._errors import OptionError
+
+Model = Literal["lt", "ic", "wc"]
+Track = Literal["both", "top_k", "im"]
+ImSample = Literal["practical", "strict"]
+
+_YEAR = 365 * 86400.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Durations are in seconds and sizes in bytes. docs/configuration.md explains each option."""
+
+    model: Model = "lt"
+    k: int = 50
+    epsilon: float = 0.1
+    delta: float = 0.001
+    k_max: int = 200
+    track: Track = "both"
+    im_sample: ImSample = "practical"
+    window: float | None = None
+    max_time_jump: float = _YEAR
+    max_memory: int = 2 << 30
+    seed: int = 0
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, kind in (("model", Model), ("track", Track), ("im_sample", ImSample)):
+            choices = get_args(kind)
+            self._require(name, getattr(self, name) in choices, f"one of {', '.join(choices)}")
+        self._whole("k", 1, 100_000)
+        self._whole("k_max", 1, 100_000)
+        self._whole("max_memory", 1 << 20, 1 << 50)
+        self._whole("seed", 0, (1 << 63) - 1)
+        if self.threads is not None:
+            self._whole("threads", 1, 256)
+        # The paper's top-k theorem holds only inside these two ranges.
+        self._positive("epsilon", 1 / 3, "above 0 and at most 1/3")
+        self._positive("delta", 1 / 4, "above 0 and at most 1/4")
+        self._positive("max_time_jump", math.inf, "a positive duration")
+        if self.window is not None:
+            self._positive("window", 1000 * _YEAR, "a positive duration of at most 1,000 years")
+
+    def _require(self, name: str, holds: bool, expected: str) -> None:
+        if not holds:
+            raise OptionError(name, f"{name} must be {expected}, not {getattr(self, name)!r}")
+
+    def _whole(self, name: str, least: int, most: int) -> None:
+        value = getattr(self, name)
+        holds = isinstance(value, Integral) and least <= int(value) <= most
+        self._require(name, holds, f"a whole number from {least:,} to {most:,}")
+
+    def _positive(self, name: str, most: float, expected: str) -> None:
+        value = getattr(self, name)
+        self._require(name, isinstance(value, Real) and 0 < float(value) <= most, expected)
+
+
+def thread_count(options: Options) -> int:
+    """Each thread adds a table header per vertex, so the default stops at eight."""
+    if options.threads is not None:
+        return options.threads
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(usable or 1, 8)
