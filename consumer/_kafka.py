@@ -1,0 +1,181 @@
+"""Kafka clients, configured in one place. A failure to make or connect one is a UserError."""
+
+import logging
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Producer
+from confluent_kafka.admin import AdminClient
+from confluent_kafka.cimpl import NewTopic
+
+from ._errors import UserError
+from ._settings import KafkaSettings
+
+Client = TypeVar("Client")
+Properties = Mapping[str, Any]
+
+_CONSUMER_DEFAULTS = {
+    # The default of a second holds catching up to a fifth of its speed.
+    "fetch.queue.backoff.ms": 10,
+}
+# Each update counts exactly once only under these, so a user's property cannot change them.
+_CONSUMER_RULES = {
+    "enable.auto.commit": False,
+    "enable.auto.offset.store": False,
+    "auto.offset.reset": "error",
+    "isolation.level": "read_committed",
+}
+_PRODUCER_DEFAULTS = {
+    "enable.idempotence": True,
+    "compression.type": "lz4",
+    # Java's hash, so that a key goes to one partition whichever client sends it.
+    "partitioner": "murmur2_random",
+}
+_SECRET_WORDS = ("password", "secret", "passphrase", "key", "token", "jaas", "oauthbearer.config")
+
+log = logging.getLogger("rrstream.kafka")
+log.addHandler(logging.NullHandler())
+
+
+class _ClientLog:
+    """Takes librdkafka's log lines to the logger `rrstream.kafka`, without secrets."""
+
+    def __init__(self, settings: KafkaSettings) -> None:
+        self._settings = settings
+
+    def log(self, level: int, template: str, *arguments: object) -> None:
+        text = template % arguments
+        # One set of properties serves producers and consumers, and each would warn of the other's.
+        if not text.startswith("CONFWARN"):
+            log.log(level, "%s", redact(self._settings, text))
+
+
+def redact(settings: KafkaSettings, text: str) -> str:
+    """librdkafka quotes a value that it refuses, so its texts pass through here."""
+    for key, value in settings.kafka.items():
+        if value and any(word in key.lower() for word in _SECRET_WORDS):
+            text = text.replace(value, "***")
+    return text
+
+
+def open_consumer(
+    settings: KafkaSettings, defaults: Properties | None = None, rules: Properties | None = None
+) -> Consumer:
+    """A consumer for `assign()`. The user's properties override `defaults`, but not `rules`.
+
+    Unless `rules` says otherwise, it reads only committed data, commits nothing by itself and
+    reports an offset that is out of range. The default group.id is the deployment's name.
+    """
+    base = {"group.id": settings.name, **_CONSUMER_DEFAULTS, **(defaults or {})}
+    return _open(Consumer, settings, base, {**_CONSUMER_RULES, **(rules or {})})
+
+
+def open_producer(
+    settings: KafkaSettings, defaults: Properties | None = None, rules: Properties | None = None
+) -> Producer:
+    """An idempotent producer. The user's properties override `defaults`, but not `rules`."""
+    return _open(Producer, settings, {**_PRODUCER_DEFAULTS, **(defaults or {})}, rules or {})
+
+
+def open_admin(settings: KafkaSettings, defaults: Properties | None = None) -> AdminClient:
+    return _open(AdminClient, settings, defaults or {}, {})
+
+
+def _open(
+    make: Callable[[dict[str, Any]], Client],
+    settings: KafkaSettings,
+    defaults: Properties,
+    rules: Properties,
+) -> Client:
+    for key in _CONSUMER_RULES.keys() & settings.kafka.keys():
+        if settings.kafka[key].lower() != str(_CONSUMER_RULES[key]).lower():
+            raise UserError(f"rrstream depends on its own value of {key}; drop that Kafka property")
+    base = {
+        "bootstrap.servers": settings.brokers,
+        "client.id": "rrstream",
+        "logger": _ClientLog(settings),
+        # Without this, a small request waits 40 ms for the acknowledgement of the one before.
+        "socket.nagle.disable": True,
+    }
+    try:
+        return make({**base, **defaults, **settings.kafka, **rules})
+    except (KafkaException, TypeError, ValueError, AttributeError) as error:
+        cause = describe(settings, error)
+        raise UserError(f"the Kafka client refuses its settings: {cause}; check --kafka") from None
+
+
+def describe(settings: KafkaSettings, error: Exception | KafkaError) -> str:
+    """An error's own text, without secrets."""
+    cause = error.args[0] if isinstance(error, KafkaException) and error.args else error
+    return redact(settings, cause.str() if isinstance(cause, KafkaError) else str(cause))
+
+
+def find_topics(
+    settings: KafkaSettings, topics: Iterable[str], *, create: bool, timeout: float = 10.0
+) -> dict[str, list[int]]:
+    """The partitions of each topic. Call it first: it explains a broker that does not answer.
+
+    With `create`, missing topics are made where the broker allows it.
+    """
+    errors: list[KafkaError] = []
+    admin = open_admin(settings, {"error_cb": errors.append, "allow.auto.create.topics": create})
+    cluster = _cluster(settings, admin, errors, timeout)
+    wanted = list(topics)
+    missing = [topic for topic in wanted if topic not in cluster.topics]
+    # The embedded broker names no controller. Its topics appear when they are first asked for.
+    if missing and create and cluster.controller_id in cluster.brokers:
+        # The graph is the sum of all updates, so only a whole topic can rebuild it.
+        keep = {settings.topics.updates: {"retention.ms": "-1"}}
+        new = [NewTopic(topic, -1, -1, config=keep.get(topic, {})) for topic in missing]
+        for future in admin.create_topics(new, request_timeout=timeout).values():
+            with suppress(KafkaException):  # made by another instance, or refused: see below
+                future.result()
+    patience = timeout if create else 0
+    return {topic: _partitions(settings, admin, topic, timeout, patience) for topic in wanted}
+
+
+def _cluster(
+    settings: KafkaSettings, admin: AdminClient, errors: list[KafkaError], timeout: float
+) -> Any:
+    deadline, wait = time.monotonic() + timeout, 0.5
+    while True:
+        try:
+            return admin.list_topics(timeout=wait)
+        except KafkaException as error:
+            admin.poll(0)
+            telling = [e for e in errors if e.code() != KafkaError._ALL_BROKERS_DOWN]
+            refused = any(e.code() == KafkaError._AUTHENTICATION for e in telling)
+            wait = min(2 * wait, deadline - time.monotonic())
+            if refused or wait <= 0:
+                cause = describe(settings, telling[-1] if telling else error)
+                cure = "the sasl.* properties" if refused else "--brokers and any security settings"
+                message = f"cannot reach Kafka at {settings.brokers}: {cause}; check {cure}"
+                raise UserError(message) from None
+
+
+def _partitions(
+    settings: KafkaSettings, admin: AdminClient, topic: str, timeout: float, patience: float
+) -> list[int]:
+    deadline = time.monotonic() + patience
+    while True:
+        try:
+            found = admin.list_topics(topic, timeout=timeout).topics[topic]
+        except KafkaException as error:
+            raise UserError(f"cannot look up {topic}: {describe(settings, error)}") from None
+        if found.error is None and found.partitions:
+            return sorted(found.partitions)
+        if found.error is not None and found.error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
+            raise UserError(f"this Kafka user may not use the topic {topic}; grant it access")
+        if time.monotonic() >= deadline:
+            cure = "create it, as the broker would not" if patience else "check --name"
+            raise UserError(f"the topic {topic} does not exist at {settings.brokers}; {cure}")
+        time.sleep(0.05)
+
+
+def unpack(messages: Sequence[Message]) -> tuple[list[bytes | None], list[int]]:
+    """The values and the timestamps of data messages, as `Pipeline.consume` takes them."""
+    return list(map(Message.value, messages)), [
+        stamp for _, stamp in map(Message.timestamp, messages)
+    ]

@@ -1,0 +1,38 @@
+"""Results go to standard output, as tables or JSON Lines; notes and progress to standard error.
+
+rich is imported only where there is a terminal to draw on.
+"""
+
+import sys
+
+import orjson
+
+from ._progress import Progress, note, progress
+from ._text import byte_size, moment, plain
+
+__all__ = ["Output", "Progress", "byte_size", "moment", "note", "plain", "progress"]
+
+
+class Output:
+    """Prints snapshots and responses. `tables` tells whether a person is reading."""
+
+    def __init__(self, json: bool = False) -> None:
+        self.tables = not json and sys.stdout.isatty()
+        self._ranks: dict[str, int] | None = None
+
+    def show(self, message: bytes, rows: int | None = None) -> None:
+        """A snapshot's table marks who moved since the last one shown, and stops after `rows`."""
+        if not self.tables:
+            sys.stdout.flush()
+            sys.stdout.buffer.write(message + b"\n")
+            sys.stdout.buffer.flush()
+            return
+        from ._console import print_above_progress
+        from ._tables import ranks_of, response_view, snapshot_view
+
+        body = orjson.loads(message)
+        if body["type"] == "snapshot":
+            print_above_progress(snapshot_view(body, self._ranks, rows))
+            self._ranks = ranks_of(body)
+        else:
+            print_above_progress(response_view(body))

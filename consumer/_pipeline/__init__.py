@@ -1,0 +1,22 @@
+"""The one pipeline of serve, demo and replay: updates in; snapshots and responses out.
+
+It has no clock and no I/O, so the same events, order and options give the same bytes.
+"""
+
+from rrstream.schemas._requests import Refusal, Request, parse_request
+
+from ._messages import error_response, response_key
+from ._open import open_engine
+from ._pipeline import Pipeline, Rejected, ServiceStatus
+
+__all__ = [
+    "Pipeline",
+    "Refusal",
+    "Rejected",
+    "Request",
+    "ServiceStatus",
+    "error_response",
+    "open_engine",
+    "parse_request",
+    "response_key",
+]

@@ -1,0 +1,37 @@
+"""The one place where engines are made."""
+
+import dataclasses
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
+
+from .._output import Progress, note, progress
+from .._settings import EngineSettings
+
+if TYPE_CHECKING:
+    from rrstream.engine import Engine
+
+
+def open_engine(settings: EngineSettings, state: dict[str, Any] | None = None) -> "Engine":
+    """An empty engine, or one restored from `Engine.state()`, which may raise StateError."""
+    from rrstream.engine import Engine
+
+    load_kernels()
+    options = dataclasses.asdict(settings.options())
+    return Engine(**options) if state is None else Engine.restore(state, **options)
+
+
+def load_kernels() -> None:
+    """Load the compiled kernels. The first time compiles them, and shows progress."""
+    from rrstream.engine import Engine
+
+    with ExitStack() as stack:
+        bar: Progress | None = None
+
+        def report(done: int, total: int, name: str) -> None:
+            nonlocal bar
+            if bar is None:
+                note("Compiling the engine for this machine. This happens once.")
+                bar = stack.enter_context(progress("Compiling"))
+            bar(done, total, name)
+
+        Engine.compile(progress=report)

@@ -1,0 +1,56 @@
+"""Field types of the models. They check with the decoder's own functions, so the two agree."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator, WithJsonSchema
+
+from ._values import MAX_ID_BYTES, MAX_LIST_IDS, TIME_PATTERN, TIME_UNITS, parse_id, parse_time
+
+
+class Message(BaseModel):
+    # Building validators on first use keeps the commands that need none quick to start.
+    model_config = ConfigDict(
+        strict=True, frozen=True, defer_build=True, use_attribute_docstrings=True
+    )
+
+
+def _vertex(value: Any) -> str:
+    return parse_id(value)
+
+
+def _request_id(value: Any) -> Any:
+    parse_id(value)
+    return value
+
+
+def _time(value: Any) -> float:
+    return parse_time(value, "a time")
+
+
+_ID_SCHEMA = WithJsonSchema(
+    {
+        "anyOf": [
+            {"type": "string", "minLength": 1, "maxLength": MAX_ID_BYTES},
+            {"type": "integer", "minimum": -(1 << 63), "maximum": (1 << 64) - 1},
+        ]
+    }
+)
+_LATEST = TIME_UNITS[-1][0]
+_TIME_SCHEMA = WithJsonSchema(
+    {
+        "anyOf": [
+            {"type": "number", "exclusiveMinimum": -_LATEST, "exclusiveMaximum": _LATEST},
+            {"type": "string", "maxLength": 64, "pattern": TIME_PATTERN},
+        ]
+    }
+)
+
+Vertex = Annotated[str, PlainValidator(_vertex), _ID_SCHEMA]
+Vertices = Annotated[list[Vertex], Field(max_length=MAX_LIST_IDS, fail_fast=True)]
+RequestId = Annotated[str | int, PlainValidator(_request_id), _ID_SCHEMA]
+Time = Annotated[float, PlainValidator(_time), _TIME_SCHEMA]
+Partition = Annotated[str, Field(pattern=r"^(0|[1-9][0-9]{0,8})$")]
+Offsets = Annotated[
+    dict[Partition, Annotated[int, Field(ge=0, le=(1 << 63) - 1)]],
+    Field(json_schema_extra={"additionalProperties": False}),
+]
