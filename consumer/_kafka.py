@@ -4,9 +4,9 @@ import logging
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
-from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Producer
+from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient
 from confluent_kafka.cimpl import NewTopic
 
@@ -33,6 +33,7 @@ _PRODUCER_DEFAULTS = {
     # Java's hash, so that a key goes to one partition whichever client sends it.
     "partitioner": "murmur2_random",
 }
+_START_OR_RENAME = "check --name, or start `rrstream serve`"
 _SECRET_WORDS = ("password", "secret", "passphrase", "key", "token", "jaas", "oauthbearer.config")
 
 log = logging.getLogger("rrstream.kafka")
@@ -113,11 +114,17 @@ def describe(settings: KafkaSettings, error: Exception | KafkaError) -> str:
 
 
 def find_topics(
-    settings: KafkaSettings, topics: Iterable[str], *, create: bool, timeout: float = 10.0
+    settings: KafkaSettings,
+    topics: Iterable[str],
+    *,
+    create: bool,
+    wait: bool = False,
+    timeout: float = 10.0,
 ) -> dict[str, list[int]]:
     """The partitions of each topic. Call it first: it explains a broker that does not answer.
 
-    With `create`, missing topics are made where the broker allows it.
+    With `create`, missing topics are made where the broker allows it. With `wait`, a service that
+    is just starting gets the time to make them.
     """
     errors: list[KafkaError] = []
     admin = open_admin(settings, {"error_cb": errors.append, "allow.auto.create.topics": create})
@@ -132,8 +139,14 @@ def find_topics(
         for future in admin.create_topics(new, request_timeout=timeout).values():
             with suppress(KafkaException):  # made by another instance, or refused: see below
                 future.result()
-    patience = timeout if create else 0
-    return {topic: _partitions(settings, admin, topic, timeout, patience) for topic in wanted}
+    patience = timeout if create or wait else 0
+    found = {}
+    for topic in wanted:
+        found[topic] = _partitions(settings, admin, topic, timeout, patience)
+        if not found[topic]:
+            cure = "create it, as the broker would not" if create else _START_OR_RENAME
+            raise UserError(f"the topic {topic} does not exist at {settings.brokers}; {cure}")
+    return found
 
 
 def _cluster(
@@ -169,9 +182,31 @@ def _partitions(
         if found.error is not None and found.error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
             raise UserError(f"this Kafka user may not use the topic {topic}; grant it access")
         if time.monotonic() >= deadline:
-            cure = "create it, as the broker would not" if patience else "check --name"
-            raise UserError(f"the topic {topic} does not exist at {settings.brokers}; {cure}")
+            return []
         time.sleep(0.05)
+
+
+def watermarks(
+    settings: KafkaSettings, consumer: Consumer, topic: str, partitions: Iterable[int]
+) -> dict[int, range]:
+    """The offsets that each partition holds now."""
+    try:
+        return {
+            partition: range(*consumer.get_watermark_offsets(TopicPartition(topic, partition), 10))
+            for partition in partitions
+        }
+    except KafkaException as error:
+        raise UserError(
+            f"cannot read the offsets of {topic}: {describe(settings, error)}"
+        ) from None
+
+
+def headers_of(message: Message) -> list[tuple[str, bytes | None]]:
+    """A message's headers. The client cannot hand them over if a name is not UTF-8."""
+    try:
+        return cast("list[tuple[str, bytes | None]]", message.headers() or [])
+    except (UnicodeDecodeError, SystemError):
+        return []
 
 
 def unpack(messages: Sequence[Message]) -> tuple[list[bytes | None], list[int]]:

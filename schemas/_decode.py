@@ -24,6 +24,7 @@ from ._values import (
     parse_id,
     parse_object,
     parse_time,
+    unframed,
 )
 
 Floats = NDArray[np.float64]
@@ -95,17 +96,22 @@ class _Batch:
         return Decoded(columns, self._rejected)
 
     def _parse(self, values: Sequence[Any]) -> list[Body]:
+        if self._longest > MAX_MESSAGE_BYTES:
+            return [self._parse_one(index, values) for index in range(len(values))]
+        framed = bool(values and values[0] and values[0][0] == 0)
+        rest = iter([unframed(value or b"") for value in values] if framed else values)
         bodies: list[Body] = []
-        rest = iter(values)
-        if self._longest <= MAX_MESSAGE_BYTES:
-            while len(bodies) < len(values):
-                try:
-                    bodies.extend(map(loads, rest))
-                except JSONDecodeError:  # `extend` has kept the messages before this one
-                    bodies.append(self._parse_one(len(bodies), values))
-            if set(map(type, bodies)) <= {dict}:
-                return bodies
-        return [self._parse_one(index, values) for index in range(len(values))]
+        while len(bodies) < len(values):
+            try:
+                bodies.extend(map(loads, rest))
+            except JSONDecodeError:  # `extend` has kept the messages before this one
+                bodies.append(self._parse_one(len(bodies), values))
+        if set(map(type, bodies)) <= {dict}:
+            return bodies
+        return [
+            body if type(body) is dict else self._parse_one(index, values)
+            for index, body in enumerate(bodies)
+        ]
 
     def _parse_one(self, index: int, values: Sequence[Any]) -> Body:
         try:

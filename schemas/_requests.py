@@ -66,7 +66,7 @@ class StatusRequest(_Request):
 
 
 Request = ImRequest | SpreadRequest | TopKRequest | StatusRequest
-_MODELS: dict[str, type[Request]] = {
+MODELS: dict[str, type[Request]] = {
     "im": ImRequest,
     "spread": SpreadRequest,
     "top_k": TopKRequest,
@@ -91,10 +91,10 @@ def parse_request(raw: bytes | None) -> Request | Refusal:
         code = "too_large" if fault.code == "too_large" else "invalid_request"
         return Refusal(None, code, fault.message)
     kind = body.get("type")
-    if not isinstance(kind, str) or kind not in _MODELS:
-        message = f"type must be one of {', '.join(_MODELS)}, not {excerpt(kind)}"
+    if not isinstance(kind, str) or kind not in MODELS:
+        message = f"type must be one of {', '.join(MODELS)}, not {excerpt(kind)}"
         return Refusal(_usable_id(body), "invalid_request", message)
-    fields = _MODELS[kind].model_fields
+    fields = MODELS[kind].model_fields
     for name, value in body.items():
         if name not in fields:
             close = difflib.get_close_matches(name[:40], fields, n=1)
@@ -105,7 +105,7 @@ def parse_request(raw: bytes | None) -> Request | Refusal:
             message = f"{name} has {len(value):,} entries; the limit is {MAX_LIST_IDS:,}"
             return Refusal(_usable_id(body), "too_large", message)
     try:
-        return _MODELS[kind].model_validate(body)
+        return MODELS[kind].model_validate(body)
     except ValidationError as error:
         return Refusal(_usable_id(body), *_explain(error))
 

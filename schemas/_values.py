@@ -41,6 +41,11 @@ def excerpt(value: object) -> str:
     return orjson.dumps(value).decode() if value is None or type(value) is bool else str(value)
 
 
+def unframed(raw: bytes) -> bytes:
+    """Without the Schema Registry's prefix: a zero byte and a schema id of four."""
+    return raw[5:] if raw[:1] == b"\0" else raw
+
+
 def parse_object(raw: bytes | None) -> dict[str, Any]:
     """One message as a JSON object. orjson refuses NaN, lone surrogates and deep nesting."""
     if raw is None:
@@ -48,8 +53,7 @@ def parse_object(raw: bytes | None) -> dict[str, Any]:
     if len(raw) > MAX_MESSAGE_BYTES:
         limit = f"the limit is 1 MB ({MAX_MESSAGE_BYTES:,} bytes)"
         raise Malformed("too_large", f"the message has {len(raw):,} bytes; {limit}")
-    if raw[:1] == b"\0" and len(raw) > 5:
-        raw = raw[5:]  # the Schema Registry's magic byte and schema id
+    raw = unframed(raw)
     try:
         body = orjson.loads(raw.removeprefix(b"\xef\xbb\xbf"))
     except orjson.JSONDecodeError as error:

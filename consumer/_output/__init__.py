@@ -20,6 +20,13 @@ class Output:
         self.tables = not json and sys.stdout.isatty()
         self._ranks: dict[str, int] | None = None
 
+    def compare_with(self, snapshot: bytes | None) -> None:
+        """Mark the next table's moves against a snapshot that was not shown."""
+        if self.tables and snapshot is not None:
+            from ._tables import ranks_of
+
+            self._ranks = ranks_of(orjson.loads(snapshot))
+
     def show(self, message: bytes, rows: int | None = None) -> None:
         """A snapshot's table marks who moved since the last one shown, and stops after `rows`."""
         if not self.tables:

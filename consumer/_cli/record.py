@@ -1,0 +1,176 @@
+"""`rrstream record`."""
+
+import bz2
+import gzip
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any
+
+from .._errors import UserError
+from .._output import note, progress
+from .._recording import End, Start, write_line
+from .._settings import PATH, SWITCH, KafkaSettings, argument, setting
+from ._positions import OFFSET_OR_OFFSETS, PAST_TIME
+
+if TYPE_CHECKING:
+    from .._client._history import History
+
+_Offsets = int | dict[int, int] | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecordSettings:
+    """Recording"""
+
+    file: Path = argument(
+        "Where to write; .gz, .bz2 and .zst compress; - is standard output.", PATH
+    )
+    from_offset: _Offsets = setting(
+        None,
+        "Start here: 120 in every partition, or 0:120,1:80.",
+        OFFSET_OR_OFFSETS,
+        flag_only=True,
+    )
+    to_offset: _Offsets = setting(
+        None, "Stop before this, such as a snapshot's offsets.", OFFSET_OR_OFFSETS, flag_only=True
+    )
+    from_time: float | None = setting(
+        None, "Start at this record time, or 2h before now.", PAST_TIME, flag_only=True
+    )
+    to_time: float | None = setting(
+        None, "Stop before this record time.", PAST_TIME, flag_only=True
+    )
+    force: bool = setting(False, "Overwrite FILE.", SWITCH, flag_only=True)
+
+    def __post_init__(self) -> None:
+        for end in ("from", "to"):
+            if None not in (getattr(self, f"{end}_offset"), getattr(self, f"{end}_time")):
+                raise UserError(f"give --{end}-offset or --{end}-time, not both")
+        if (
+            self.from_time is not None
+            and self.to_time is not None
+            and self.from_time > self.to_time
+        ):
+            raise UserError("--from-time is after --to-time; swap them")
+
+
+def run(record: RecordSettings, kafka: KafkaSettings) -> int:
+    """Save the updates topic as a recording, which `replay` and `feed` read.
+
+    It keeps every committed record whole, malformed ones too. By default it runs from the oldest
+    record to the newest one that is there when it starts.
+    """
+    from .._client._history import History
+
+    if str(record.file) != "-" and record.file.is_file() and not record.force:
+        raise UserError(f"{record.file} exists; choose another name, or add --force")
+    with closing(History(kafka)) as history:
+        ranges = _ranges(history, record)
+        with _create(record.file) as out, _interruption() as interrupted:
+            count, reached = _copy(history, ranges, out, interrupted)
+    offsets = ",".join(f"{partition}:{offset}" for partition, offset in reached.items())
+    early = "Interrupted. " if interrupted.is_set() else ""
+    note(f"{early}Recorded {count:,} records of {history.topic}, up to offsets {offsets}.")
+    return 128 + signal.SIGINT if interrupted.is_set() else 0
+
+
+def _ranges(history: "History", record: RecordSettings) -> dict[int, range]:
+    held = history.held
+    starts = _bound(history, "--from-offset", record.from_offset, record.from_time)
+    stops = _bound(history, "--to-offset", record.to_offset, record.to_time)
+    ranges = {}
+    for partition, span in held.items():
+        start = span.start if starts is None else starts.get(partition, span.start)
+        # A snapshot that does not name a partition had read nothing of it.
+        stop = span.stop if stops is None else stops.get(partition, start)
+        if stop < start and record.to_offset is not None:
+            raise UserError(f"partition {partition} would end at {stop}, before its start {start}")
+        ranges[partition] = range(start, max(start, stop))
+    if starts is None and any(span.start for span in held.values()):
+        note(f"{history.topic} has lost its oldest records, so a replay will not have them either.")
+    return ranges
+
+
+def _bound(
+    history: "History", flag: str, given: _Offsets, seconds: float | None
+) -> dict[int, int] | None:
+    if given is None:
+        return None if seconds is None else history.offsets_at(seconds)
+    held = history.held
+    if isinstance(given, int):
+        # One number for all partitions passes the end of the shorter ones, but must fit somewhere.
+        past_all = given > max(span.stop for span in held.values())
+        given = {p: given if past_all else min(given, span.stop) for p, span in held.items()}
+    for partition, offset in given.items():
+        if partition not in held:
+            raise UserError(f"{flag}: {history.topic} has partitions 0 to {max(held)} only")
+        span = held[partition]
+        if not span.start <= offset <= span.stop:
+            raise UserError(
+                f"{flag}: partition {partition} runs from offset {span.start} to {span.stop}; "
+                f"{offset} is outside it"
+            )
+    return given
+
+
+def _copy(
+    history: "History", ranges: dict[int, range], out: IO[bytes], interrupted: threading.Event
+) -> tuple[int, dict[int, int]]:
+    reached = {partition: span.start for partition, span in ranges.items()}
+    out.write(write_line(Start(history.topic, reached)))
+    count, total = 0, sum(map(len, ranges.values()))
+    with progress("Recording") as report:
+        for count, entry in enumerate(history.read(ranges), 1):
+            out.write(write_line(entry))
+            reached[entry.partition] = entry.offset + 1
+            if interrupted.is_set():
+                break
+            if count % 4096 == 0:
+                report(count, total, f"{count:,} records")
+        else:
+            reached = {partition: span.stop for partition, span in ranges.items()}
+    out.write(write_line(End(reached)))
+    return count, reached
+
+
+@contextmanager
+def _interruption() -> Iterator[threading.Event]:
+    """The first Ctrl-C ends the recording between two records, so that it is whole."""
+    interrupted = threading.Event()
+
+    def stop(*_: object) -> None:
+        if interrupted.is_set():
+            raise KeyboardInterrupt
+        interrupted.set()
+
+    previous = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield interrupted
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def _create(path: Path) -> Iterator[IO[bytes]]:
+    if str(path) == "-":
+        yield sys.stdout.buffer
+        return
+    with ExitStack() as stack:
+        out: Any = stack.enter_context(path.open("wb"))
+        if path.suffix == ".gz":
+            out = stack.enter_context(gzip.GzipFile(fileobj=out, mode="wb", compresslevel=6))
+        elif path.suffix == ".bz2":
+            out = stack.enter_context(bz2.BZ2File(out, "wb"))
+        elif path.suffix == ".zst":
+            import zstandard
+
+            out = stack.enter_context(
+                zstandard.ZstdCompressor(write_checksum=True).stream_writer(out)
+            )
+        yield out

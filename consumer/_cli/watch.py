@@ -1,0 +1,93 @@
+"""`rrstream watch`."""
+
+import signal
+import time
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from .._errors import UserError
+from .._output import Output, note
+from .._settings import SWITCH, KafkaSettings, OutputSettings, setting
+
+if TYPE_CHECKING:
+    from .._client._snapshots import Published, Snapshots
+
+
+@dataclass(frozen=True, kw_only=True)
+class WatchSettings:
+    """Watching"""
+
+    once: bool = setting(False, "Print the latest snapshot and exit.", SWITCH, flag_only=True)
+
+
+def run(watch: WatchSettings, kafka: KafkaSettings, output: OutputSettings) -> None:
+    """Show the latest snapshot as a live table, with who rose and who fell. Ctrl-C ends it.
+
+    Off a terminal, or with --json, it prints each snapshot as a line, starting with the latest.
+    """
+    from .._client._snapshots import Snapshots
+
+    printer = Output(output.json)
+    nothing = f"there is no snapshot on {kafka.topics.snapshots} yet"
+    with closing(Snapshots(kafka)) as snapshots:
+        recent = snapshots.latest(2)
+        if watch.once:
+            if not recent:
+                raise UserError(f"{nothing}; start `rrstream serve` and send it some updates")
+            printer.compare_with(recent[0].raw if len(recent) > 1 else None)
+            printer.show(recent[-1].raw)
+            return
+        # Stopping is how this command ends well, and the terminal has to be put back.
+        previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        try:
+            with suppress(KeyboardInterrupt):
+                if printer.tables:
+                    _draw(snapshots, recent, nothing)
+                else:
+                    _print(snapshots, recent, nothing, printer)
+        finally:
+            signal.signal(signal.SIGTERM, previous)
+
+
+def _print(
+    snapshots: "Snapshots", recent: list["Published"], nothing: str, printer: Output
+) -> None:
+    if recent:
+        printer.show(recent[-1].raw)
+    else:
+        note(f"Waiting: {nothing}.")
+    was_down = False
+    while True:
+        if snapshot := snapshots.poll(0.2):
+            printer.show(snapshot.raw)
+        if was_down != (snapshots.outage is not None):
+            was_down = not was_down
+            note(f"Kafka is out of reach: {snapshots.outage}" if was_down else "Kafka is back.")
+
+
+def _draw(snapshots: "Snapshots", recent: list["Published"], nothing: str) -> None:
+    from .._output._live import live_ranking
+
+    with live_ranking() as screen:
+        for snapshot in recent:
+            screen.advance(snapshot.raw)
+        last = recent[-1] if recent else None
+        while True:
+            if snapshots.outage:
+                screen.draw(f"Kafka is out of reach: {snapshots.outage}", alarm=True)
+            else:
+                screen.draw(_freshness(last) if last else f"Waiting: {nothing}")
+            # Snapshots may come faster than a terminal draws, so take all there are between draws.
+            redraw = time.monotonic() + 0.25
+            while (left := redraw - time.monotonic()) > 0:
+                if newer := snapshots.poll(left):
+                    screen.advance(newer.raw)
+                    last = newer
+
+
+def _freshness(snapshot: "Published") -> str:
+    age = max(time.time() - snapshot.time, 0)
+    units = ((2 * 86400, 86400, "days"), (7200, 3600, "hours"), (120, 60, "minutes"), (0, 1, "s"))
+    ago = next(f"{age // size:.0f} {unit}" for least, size, unit in units if age >= least)
+    return f"Published {ago} ago" + (f", {snapshot.lag:,} updates behind" if snapshot.lag else "")
