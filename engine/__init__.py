@@ -1,0 +1,50 @@
+"""The influence engine: updates in, answers with proven bounds out. It needs no broker."""
+
+from typing import TYPE_CHECKING, Any
+
+from ._errors import EngineError, OptionError, QueryError, StateError, UpdateError
+from ._ops import Op
+from ._options import Options
+from ._results import (
+    Estimate,
+    GraphSummary,
+    Quality,
+    Rejection,
+    Seed,
+    SeedSet,
+    Spread,
+    Stats,
+    TopK,
+)
+
+if TYPE_CHECKING:
+    from ._engine import Engine
+
+__all__ = [
+    "Engine",
+    "EngineError",
+    "Estimate",
+    "GraphSummary",
+    "Op",
+    "OptionError",
+    "Options",
+    "Quality",
+    "QueryError",
+    "Rejection",
+    "Seed",
+    "SeedSet",
+    "Spread",
+    "StateError",
+    "Stats",
+    "TopK",
+    "UpdateError",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Importing numba takes a second, which a program that only asks questions need not spend."""
+    if name == "Engine":
+        from ._engine import Engine
+
+        return Engine
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

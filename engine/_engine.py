@@ -1,0 +1,182 @@
+"""The engine's public face."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, Self, TypeVar
+
+from ._arrays import Array
+from ._errors import UpdateError
+from ._graph import state as states
+from ._graph.columns import Id, Ids, Numbers, Ops, columns_of
+from ._graph.graph import Graph
+from ._graph.names import Names
+from ._graph.tables import empty_tables
+from ._jit import Progress, reporting
+from ._ops import Op
+from ._options import Options, thread_count
+from ._queries.arguments import Vertices, audience_of, checked_k, problem_of, ranks_of
+from ._queries.seeds import maximize, spread
+from ._queries.top_k import top_k
+from ._results import GraphSummary, Rejection, SeedSet, Spread, Stats, TopK
+from ._sample.crew import Crew, ShardLost, Threads
+from ._sample.sample import Sample
+
+T = TypeVar("T")
+
+_ATTEMPTS = 5
+
+
+class Engine:
+    """A changing graph, and answers about influence in it. Takes the fields of `Options`.
+
+    Updates are cheap and only change the graph. A query first brings the sample up to date. The same
+    updates in the same order give the same answers, however they are batched. Use an engine from one
+    thread at a time.
+    """
+
+    def __init__(self, **options: Any) -> None:
+        self._options = chosen = Options(**options)
+        tables = empty_tables(chosen.model, chosen.window, chosen.max_time_jump)
+        self._graph = Graph(tables, Names())
+        self._sample = Sample(self._graph, chosen, Threads(thread_count(chosen)))
+
+    @classmethod
+    def restore(cls, state: Mapping[str, Array], **options: Any) -> Self:
+        """An engine that carries on from `state()`. Only `model` and `window` must be the same."""
+        engine = cls(**options)
+        engine._graph = states.load(state, engine._options)
+        engine._sample = Sample(engine._graph, engine._options, engine._sample.crew)
+        return engine
+
+    @classmethod
+    def compile(cls, progress: Progress | None = None) -> None:
+        """Load every kernel now. `progress(done, total, name)` is called if any must be compiled."""
+        options = {"k": 1, "epsilon": 1 / 3, "delta": 1 / 4, "track": "top_k", "threads": 1}
+        with reporting(progress), cls(**options) as engine:
+            engine.apply([0] * 12, range(1, 13))
+            engine.top_k()
+            engine.update(2, 1, 0.01)
+            engine.im(1, audience=[1])
+            cls.restore(engine.state(), **options).close()
+
+    @property
+    def options(self) -> Options:
+        return self._options
+
+    def apply(
+        self, src: Ids, dst: Ids, weight: Numbers = None, op: Ops = "add", ts: Numbers = None
+    ) -> list[Rejection]:
+        """Apply updates in order, and return those that were refused and changed nothing.
+
+        `weight`, `op` and `ts` are each one value for all, or one for each; NaN is an absent number.
+        An operation on a vertex names it in both `src` and `dst`.
+        """
+        return self._graph.apply(columns_of(src, dst, weight, op, ts))
+
+    def update(
+        self,
+        src: Id,
+        dst: Id,
+        weight: float | None = None,
+        op: str | Op = "add",
+        ts: float | None = None,
+    ) -> None:
+        """Apply one update, in which `src` influences `dst`, or raise UpdateError."""
+        if weight != weight or ts != ts:
+            raise UpdateError("invalid_columns", "weight and ts must not be NaN")
+        for _, code, message in self.apply((src,), (dst,), weight, op, ts):
+            raise UpdateError(code, message)
+
+    def add_vertex(self, vertex: Id, ts: float | None = None) -> None:
+        self.update(vertex, vertex, None, Op.ADD_VERTEX, ts)
+
+    def remove_vertex(self, vertex: Id, ts: float | None = None) -> None:
+        self.update(vertex, vertex, None, Op.REMOVE_VERTEX, ts)
+
+    def set_self_weight(self, vertex: Id, weight: float, ts: float | None = None) -> None:
+        self.update(vertex, vertex, weight, Op.SET_SELF_WEIGHT, ts)
+
+    def refresh(self) -> None:
+        """Bring the sample up to date now, so that the next query need not."""
+        self._answer(lambda _sample: None)
+
+    def top_k(self, k: int | None = None) -> TopK:
+        """The k most influential vertices, and the others that may belong among them."""
+        tracked = self._options.k
+        return self._answer(
+            top_k, checked_k(tracked if k is None else k, self._graph.vertices, tracked, "option k")
+        )
+
+    def im(
+        self,
+        k: int,
+        *,
+        include: Vertices = (),
+        exclude: Vertices = (),
+        candidates: Vertices | None = None,
+        audience: Vertices | None = None,
+    ) -> SeedSet:
+        """The k seeds that together reach the most vertices, or the most of `audience`."""
+        k = checked_k(k, self._graph.vertices, self._options.k_max, "option k_max")
+        problem = problem_of(self._graph, k, include, exclude, candidates, audience)
+        return self._answer(maximize, problem)
+
+    def spread(self, seeds: Vertices, *, audience: Vertices | None = None) -> Spread:
+        """How many vertices, or how many of `audience`, these seeds are expected to reach."""
+        graph = self._graph
+        return self._answer(spread, ranks_of(graph, "seeds", seeds), audience_of(graph, audience))
+
+    @property
+    def graph(self) -> GraphSummary:
+        counters = self._graph.counters
+        digest = f"{int(counters['digest']) % 2**64:016x}"
+        return GraphSummary(int(counters["vertices"]), int(counters["edges"]), digest)
+
+    @property
+    def stats(self) -> Stats:
+        counters, sample = self._graph.counters, self._sample
+        pools = sample.sizing, sample.choosing
+        return Stats(
+            events=int(counters["events"]),
+            self_loops=int(counters["self_loops"]),
+            late=int(counters["late"]),
+            event_time=None if math.isnan(counters["newest"]) else float(counters["newest"]),
+            rr_sets=sum(pool.rooted for pool in pools),
+            entries=sum(pool.entries for pool in pools),
+            sample_bytes=sum(pool.nbytes for pool in pools),
+            graph_bytes=self._graph.nbytes,
+            repairs=sample.repairs,
+            rebuilds=sample.rebuilds,
+        )
+
+    def state(self) -> dict[str, Array]:
+        """A copy of all that `restore` needs, as flat arrays of numbers that `np.savez` can keep."""
+        return states.save(self._graph)
+
+    def close(self) -> None:
+        """Free the sample and its workers. The graph stays, and a later query samples it again."""
+        self._sample.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self.close()
+
+    def _employ(self, crew: Crew) -> None:
+        """Keep the sample with another crew from now on."""
+        self._sample.close()
+        self._sample = Sample(self._graph, self._options, crew)
+
+    def _answer(self, query: Callable[..., T], *arguments: Any) -> T:
+        """Run a query on a fresh sample, and from its start again if a shard is lost halfway."""
+        attempts = _ATTEMPTS
+        while True:
+            try:
+                self._sample.refresh()
+                return query(self._sample, *arguments)
+            except ShardLost:
+                self._sample.discard()
+                attempts -= 1
+                if not attempts:
+                    raise

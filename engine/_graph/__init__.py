@@ -1,0 +1,1 @@
+"""The dynamic graph: ids, exact weights, the sliding window, and the layout that walks read."""

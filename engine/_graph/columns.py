@@ -1,0 +1,81 @@
+"""A caller's updates, as the columns that the kernel takes."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Array
+from .._errors import UpdateError
+from .._ops import Op
+
+Id = str | int
+Ids = Sequence[Id] | Array
+Numbers = float | Sequence[float | None] | Array | None
+Ops = str | int | Sequence[str | int] | Array
+
+_CODES: dict[object, int] = {"+": Op.ADD, "-": Op.SUB}
+_CODES |= {key: op.value for op in Op for key in (op.name.lower(), op.value)}
+_UNKNOWN_OP = -1
+
+
+class Columns(NamedTuple):
+    src: Ids
+    dst: Ids
+    ops: Array
+    weights: Array
+    times: Array
+
+    def chunks(self, size: int) -> Iterator[tuple[int, "Columns"]]:
+        if len(self.ops) <= size:
+            yield 0, self
+            return
+        for start in range(0, len(self.ops), size):
+            yield start, Columns._make(column[start : start + size] for column in self)
+
+
+def columns_of(src: Ids, dst: Ids, weight: Numbers, op: Ops, ts: Numbers) -> Columns:
+    src, dst = _ids("src", src), _ids("dst", dst)
+    count = len(src)
+    if len(dst) != count:
+        raise UpdateError("invalid_columns", f"src has {count} ids, but dst has {len(dst)}")
+    return Columns(
+        src,
+        dst,
+        _column("op", _codes(op), count, np.int64),
+        _column("weight", weight, count, np.float64),
+        _column("ts", ts, count, np.float64),
+    )
+
+
+def _ids(name: str, ids: Any) -> Ids:
+    if isinstance(ids, list | tuple):
+        return ids
+    array = np.asarray(ids)
+    if array.ndim != 1:
+        raise UpdateError("invalid_columns", f"{name} must be a list or a flat array of ids")
+    return array
+
+
+def _codes(op: Any) -> int | Array | list[int]:
+    if isinstance(op, np.ndarray) and op.dtype.kind in "iu":
+        return op
+    if isinstance(op, str | int | np.integer):
+        return _CODES.get(op, _UNKNOWN_OP)
+    try:
+        return [_CODES.get(each, _UNKNOWN_OP) for each in op]
+    except TypeError:
+        raise UpdateError("invalid_columns", "op must be a name or a list of names") from None
+
+
+def _column(name: str, values: Any, count: int, dtype: type) -> Array:
+    column: Array = np.empty(count, dtype)
+    try:
+        # numpy would repeat a list of one value, which is more likely a mistake.
+        if hasattr(values, "__len__") and len(values) != count:
+            raise ValueError
+        column[:] = np.nan if values is None else values
+    except (TypeError, ValueError, OverflowError):
+        message = f"{name} must be one number, or one for each of the {count} updates"
+        raise UpdateError("invalid_columns", message) from None
+    return column

@@ -1,0 +1,155 @@
+"""The graph's owner: it holds the tables, makes room in them, and reports what changed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, extended
+from .._layout import NOBODY, SLOT, Layout, Patch
+from .._ops import REASONS
+from .._results import Rejection
+from .columns import Columns
+from .edges import index_edges
+from .names import Names, salts_of
+from .slots import pack_rows
+from .tables import LINK, Tables
+from .updates import apply_updates
+
+# Handles are reclaimed between chunks, which bounds them however long one call's stream is.
+_CHUNK = 1 << 16
+
+
+class Changes(NamedTuple):
+    """What happened since the sample last looked."""
+
+    vertices: Array  # Whose in-edges changed.
+    moved: Array  # How much probability shifted at each of them.
+    ranks: Array  # Whose seat changed hands.
+    patch: Patch | None  # None if too much changed to list.
+
+
+class Graph:
+    def __init__(self, tables: Tables, names: Names) -> None:
+        self.tables = tables
+        self.names = names
+        self.counters = tables.counters[0]
+
+    @property
+    def vertices(self) -> int:
+        return int(self.counters["vertices"])
+
+    @property
+    def has_changes(self) -> bool:
+        return bool(self.counters["dirty"] or self.counters["reseated"])
+
+    @property
+    def layout(self) -> Layout:
+        g = self.tables
+        return Layout(g.rows, g.slots, g.seats[: self.counters["seats"]])
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in self.tables)
+
+    def rank_of(self, name: str) -> int:
+        handle = self.names.get(name)
+        return NOBODY if handle is None else int(self.tables.vertices[handle]["rank"])
+
+    def names_of(self, ranks: Array) -> list[str]:
+        return list(map(self.names.of_handle.__getitem__, self.tables.seats[ranks].tolist()))
+
+    def apply(self, columns: Columns) -> list[Rejection]:
+        rejections = []
+        for start, chunk in columns.chunks(_CHUNK):
+            verdicts = self._apply_chunk(chunk)
+            for index in verdicts.nonzero()[0].tolist():
+                rejections.append(Rejection(start + index, *REASONS[verdicts[index]]))
+        return rejections
+
+    def take_changes(self) -> Changes:
+        g, counters = self.tables, self.counters
+        vertices = g.dirty[: counters["dirty"]]
+        addresses, ranks = g.written[: counters["written"]], g.reseated[: counters["reseated"]]
+        listed = len(addresses) == counters["written"]
+        if counters["reseated"]:
+            overflowed = len(ranks) < counters["reseated"]
+            ranks = np.arange(counters["seats"], dtype=np.int32) if overflowed else np.unique(ranks)
+            ranks = ranks[ranks < counters["seats"]]
+        shifts = g.vertices["moved"]
+        moved = shifts[vertices]
+        shifts[vertices] = 0
+        counters["dirty"] = counters["written"] = counters["reseated"] = 0
+        if not listed:
+            return Changes(vertices, moved, ranks, None)
+        rows, slots, seats = g.rows.take(vertices), g.slots.take(addresses), g.seats.take(ranks)
+        patch = Patch(vertices, rows, addresses, slots, ranks, seats, len(g.rows), len(g.slots))
+        return Changes(vertices, moved, ranks, patch)
+
+    def _apply_chunk(self, chunk: Columns) -> Array:
+        ends = np.concatenate((self.names.handles(chunk.src), self.names.handles(chunk.dst)))
+        fresh = self._admit(self.names.take_fresh())
+        count, done = len(chunk.ops), 0
+        verdicts = np.zeros(count, np.int8)
+        while True:
+            done = apply_updates(self.tables, ends, *chunk[2:], verdicts, done)
+            if done == count:
+                break
+            self._make_room()
+        if fresh or self.counters["departed"]:
+            self._reclaim(fresh)
+        return verdicts
+
+    def _admit(self, fresh: dict[int, bytes]) -> list[int]:
+        """Prepare the handles of new ids. They become vertices only if an update is applied."""
+        handles = list(fresh)
+        if handles:
+            if len(self.names.of_handle) > len(self.tables.vertices):
+                self.tables = with_vertices(self.tables, len(self.names.of_handle) * 5 // 4 + 16)
+            self.tables.vertices["rank"][handles] = NOBODY
+            self.tables.rows["salt"][handles] = salts_of(fresh.values())
+        return handles
+
+    def _reclaim(self, fresh: list[int]) -> None:
+        g = self.tables
+        handles = np.union1d(g.departed[: self.counters["departed"]], np.array(fresh, np.int32))
+        self.counters["departed"] = 0
+        g.vertices["leaving"][handles] = False
+        self.names.release(handles[g.vertices["rank"][handles] == NOBODY].tolist())
+
+    def _make_room(self) -> None:
+        g, counters = self.tables, self.counters
+        if counters["records"] == len(g.edges):
+            g = with_edges(g, len(g.edges) * 3 // 2 + 64)
+        if counters["window"] and counters["pending"] == len(g.heap):
+            g = g._replace(heap=extended(g.heap, len(g.heap) * 3 // 2 + 64))
+        if counters["slot_top"] + counters["slots_wanted"] > len(g.slots):
+            live = int(g.rows["direct"].sum() + g.rows["used"].sum())
+            g = with_slots(g, 2 * live + len(g.rows) + 2 * int(counters["slots_wanted"]))
+        self.tables = g
+
+
+def with_vertices(g: Tables, count: int) -> Tables:
+    seats = np.full(max(len(g.seats), 1 << count.bit_length()), NOBODY, np.int32)
+    seats[: len(g.seats)] = g.seats
+    counters = g.counters[0]
+    if counters["reseated"] > len(g.reseated):
+        counters["reseated"] = count + 1  # An overflowed log must not look whole in a longer array.
+    longer = ("vertices", "rows", "dirty", "departed", "reseated")
+    return g._replace(seats=seats, **{name: extended(getattr(g, name), count) for name in longer})
+
+
+def with_edges(g: Tables, count: int) -> Tables:
+    lookup = g.lookup
+    if 2 * count > len(lookup):
+        lookup = np.zeros(1 << (2 * count).bit_length(), np.int32)
+        index_edges(g.edges[: g.counters[0]["edge_top"]], lookup)
+    tenures = extended(g.tenures, count) if g.counters[0]["window"] else g.tenures
+    return g._replace(edges=extended(g.edges, count), tenures=tenures, lookup=lookup)
+
+
+def with_slots(g: Tables, count: int) -> Tables:
+    slots, links = np.zeros(count, SLOT), np.zeros(count, LINK)
+    pack_rows(g, slots, links)
+    written = np.zeros(count // 16 + 64, np.int64)
+    g.counters[0]["written"] = len(written) + 1  # Every row has moved.
+    return g._replace(slots=slots, links=links, written=written)

@@ -1,0 +1,179 @@
+"""What each operation means. An update is checked in full before it changes anything."""
+
+import math
+
+from .._arrays import Array
+from .._intrinsics import prefetch
+from .._jit import inline, kernel, routine
+from .._layout import NOBODY
+from .._ops import (
+    ABOVE_ONE,
+    APPLIED,
+    BAD_OP,
+    BAD_TIME,
+    BAD_WEIGHT,
+    BELOW_ZERO,
+    LEAST_WEIGHT,
+    MOST_WEIGHT,
+    NO_SELF_WEIGHT,
+    NO_TIME,
+    NO_WEIGHT,
+    TIME_JUMP,
+    TOO_HEAVY,
+    Op,
+)
+from .amounts import Amount, amount_of, as_float, is_rounding, minus, plus
+from .changes import add_vertex, remove_vertex, set_weight
+from .edges import find_edge, home_of
+from .slots import has_slots_for
+from .tables import IC, Tables
+from .window import expire, follows_stray, is_stray, remember, weight_after
+
+_ADD, _SUB, _SET, _REMOVE, _ADD_VERTEX, _REMOVE_VERTEX, _SET_SELF_WEIGHT = (op.value for op in Op)
+_NO_ROOM = -1
+_MOST_TOTAL = 4 * 10**18
+_LOOKAHEAD = 8
+
+
+@kernel
+def apply_updates(
+    g: Tables, ends: Array, ops: Array, weights: Array, times: Array, verdicts: Array, start: int
+) -> int:
+    """Apply updates from `start` on, and return where room ran out, or their number.
+
+    `ends` holds every source's handle and then every target's. A negative one is minus the reason
+    why that id was refused.
+    """
+    count = len(ops)
+    for index in range(start, count):
+        if index + _LOOKAHEAD < count:
+            src, dst = ends[index + _LOOKAHEAD], ends[count + index + _LOOKAHEAD]
+            prefetch(g.lookup, home_of(g.lookup, src, dst))
+            for handle in (src, dst):
+                prefetch(g.vertices, handle)
+                prefetch(g.rows, handle)
+        src, dst = ends[index], ends[count + index]
+        if min(src, dst) < 0:
+            verdict = -min(src, dst)
+        else:
+            verdict = _apply(g, ops[index], src, dst, weights[index], times[index])
+        if verdict == _NO_ROOM:
+            return index
+        verdicts[index] = verdict
+    return count
+
+
+@inline
+def _apply(g: Tables, op: int, src: int, dst: int, weight: float, time: float) -> int:
+    """Safe to repeat after _NO_ROOM: whatever it has done by then, it does not do twice."""
+    counters = g.counters[0]
+    verdict = _check_form(counters.model, op, weight, time)
+    if verdict != APPLIED:
+        return verdict
+    weight = 1.0 if math.isnan(weight) else weight
+    dst = src if op >= _ADD_VERTEX else dst
+    removes = op == _REMOVE or op == _REMOVE_VERTEX
+    newest = time if time > counters.newest or math.isnan(counters.newest) else counters.newest
+    cutoff = -math.inf
+    if counters.window:
+        if math.isnan(time):
+            if not removes:
+                return NO_TIME
+        elif is_stray(counters, time):
+            return TIME_JUMP
+        elif follows_stray(counters, time):
+            newest, cutoff = time, math.inf
+        elif time <= newest - counters.window and not removes:
+            counters.late += 1
+            counters.events += 1
+            return APPLIED
+        else:
+            cutoff = newest - counters.window
+    verdict, result = _new_weight(g, op, src, dst, weight, cutoff)
+    if verdict != APPLIED:
+        return verdict
+    if not (expire(g, cutoff) and _has_room(g, dst)):
+        return _NO_ROOM
+    if op == _REMOVE_VERTEX:
+        if not remove_vertex(g, src):
+            return _NO_ROOM
+    else:
+        _change(g, op, src, dst, weight, time, result)
+    counters.late += cutoff == math.inf
+    counters.newest = newest
+    counters.events += 1
+    return APPLIED
+
+
+@inline
+def _check_form(model: int, op: int, weight: float, time: float) -> int:
+    if not _ADD <= op <= _SET_SELF_WEIGHT:
+        return BAD_OP
+    if math.isinf(time):
+        return BAD_TIME
+    if op == _SET_SELF_WEIGHT and model == IC:
+        return NO_SELF_WEIGHT
+    if _REMOVE <= op <= _REMOVE_VERTEX:
+        return APPLIED
+    if math.isnan(weight):
+        return NO_WEIGHT if op >= _SET or model == IC else APPLIED
+    if weight != 0 and not LEAST_WEIGHT <= weight <= MOST_WEIGHT:
+        return BAD_WEIGHT
+    return ABOVE_ONE if model == IC and weight > 1 + 1e-9 else APPLIED
+
+
+@inline
+def _new_weight(
+    g: Tables, op: int, src: int, dst: int, weight: float, cutoff: float
+) -> tuple[int, Amount]:
+    """The verdict, and the edge's weight once the window has moved to `cutoff` and `op` is done."""
+    if op != _SET_SELF_WEIGHT and (op > _SET or src == dst):
+        return APPLIED, (0, 0)
+    result = amount_of(weight)
+    if op <= _SUB:
+        current, number = (0, 0), find_edge(g, src, dst)
+        if number != NOBODY:
+            current = g.edges[number].whole, g.edges[number].attos
+            if cutoff > -math.inf:
+                current = weight_after(g, number, cutoff)
+        result = plus(current, result) if op == _ADD else minus(current, result)
+    if op == _SUB:
+        if is_rounding(result, weight):
+            result = (0, 0)
+        return BELOW_ZERO if result[0] < 0 else APPLIED, result
+    if g.counters[0].model == IC and as_float(result) > 1 + 1e-9:
+        return ABOVE_ONE, result
+    return TOO_HEAVY if g.vertices[dst].whole + weight > _MOST_TOTAL else APPLIED, result
+
+
+@inline
+def _has_room(g: Tables, dst: int) -> bool:
+    counters = g.counters[0]
+    return (
+        has_slots_for(g, dst)
+        and counters.records < len(g.edges)
+        and (counters.window == 0 or counters.pending < len(g.heap))
+    )
+
+
+@routine
+def _change(
+    g: Tables, op: int, src: int, dst: int, weight: float, time: float, result: Amount
+) -> None:
+    counters = g.counters[0]
+    on_edge = op <= _REMOVE and src != dst
+    counters.self_loops += op <= _REMOVE and src == dst
+    if op != _REMOVE:
+        add_vertex(g, src)
+        add_vertex(g, dst)
+    if on_edge or op == _SET_SELF_WEIGHT:
+        set_weight(g, src, dst, result)
+    if counters.window and op != _REMOVE:
+        number = find_edge(g, src, dst) if on_edge and op != _ADD else NOBODY
+        if number != NOBODY:
+            tenure = g.tenures[number]
+            if op == _SET:
+                tenure.born, tenure.whole, tenure.attos = counters.events, 0, 0
+            else:
+                tenure.whole, tenure.attos = plus((tenure.whole, tenure.attos), amount_of(weight))
+        remember(g, time, src, dst, weight if on_edge and op != _SUB else 0.0)

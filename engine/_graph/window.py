@@ -1,0 +1,130 @@
+"""The sliding window: a heap of the events in it, undone exactly as they expire.
+
+An event counts for a vertex or an edge only if it is no older than that vertex or edge, so a
+removal cancels earlier events without searching for them.
+"""
+
+import math
+
+from .._arrays import Array, Record
+from .._jit import inline, routine
+from .._layout import NOBODY
+from .amounts import Amount, amount_of, minus, plus, smaller
+from .changes import remove_vertex, set_weight
+from .edges import find_edge
+from .slots import has_slots_for
+from .tables import Tables
+
+JUMP_WITNESSES = 3
+
+
+@inline
+def _before(event: Record, time: float, serial: int) -> bool:
+    return bool(event.time < time or (event.time == time and event.serial < serial))
+
+
+@routine
+def remember(g: Tables, time: float, src: int, dst: int, weight: float) -> None:
+    counters = g.counters[0]
+    place = counters.pending
+    counters.pending += 1
+    while place and not _before(g.heap[(place - 1) >> 1], time, counters.events):
+        g.heap[place] = g.heap[(place - 1) >> 1]
+        place = (place - 1) >> 1
+    event = g.heap[place]
+    event.time, event.serial, event.weight = time, counters.events, weight
+    event.src, event.dst = src, dst
+    g.vertices[src].mentions += 1
+    g.vertices[dst].mentions += 1
+
+
+@routine
+def _drop_oldest(heap: Array, length: int) -> None:
+    """Remove the root of a heap that is left with `length` events."""
+    last, place = heap[length], 0
+    while 2 * place + 1 < length:
+        child = 2 * place + 1
+        if child + 1 < length and _before(heap[child + 1], heap[child].time, heap[child].serial):
+            child += 1
+        if not _before(heap[child], last.time, last.serial):
+            break
+        heap[place] = heap[child]
+        place = child
+    heap[place] = last
+
+
+@inline
+def counts_for(g: Tables, handle: int, serial: int) -> bool:
+    if handle == NOBODY:
+        return False
+    return bool(g.vertices[handle].rank != NOBODY and g.vertices[handle].born <= serial)
+
+
+@routine
+def _edge_behind(g: Tables, event: Record) -> int:
+    """The edge that still holds this event's weight, or NOBODY."""
+    if event.weight == 0 or event.src == NOBODY or event.dst == NOBODY:
+        return NOBODY
+    number = find_edge(g, event.src, event.dst)
+    return number if number != NOBODY and g.tenures[number].born <= event.serial else NOBODY
+
+
+@routine
+def expire(g: Tables, cutoff: float) -> bool:
+    """Undo every event at or before `cutoff`. False means that room ran out; call again."""
+    counters = g.counters[0]
+    while counters.pending and g.heap[0].time <= cutoff:
+        event = g.heap[0]
+        src, dst, serial = event.src, event.dst, event.serial
+        number = _edge_behind(g, event)
+        if number != NOBODY:
+            if not has_slots_for(g, dst):
+                return False
+            edge, tenure, amount = g.edges[number], g.tenures[number], amount_of(event.weight)
+            cancelled = smaller(amount, (tenure.whole, tenure.attos))
+            tenure.whole, tenure.attos = minus((tenure.whole, tenure.attos), cancelled)
+            set_weight(g, src, dst, minus((edge.whole, edge.attos), minus(amount, cancelled)))
+        counters.pending -= 1
+        _drop_oldest(g.heap, counters.pending)
+        for handle in (src, dst):
+            if counts_for(g, handle, serial):
+                g.vertices[handle].mentions -= 1
+                if g.vertices[handle].mentions == 0:
+                    remove_vertex(g, handle)  # Its edges have all expired, so this needs no room.
+    return True
+
+
+@routine
+def weight_after(g: Tables, number: int, cutoff: float) -> Amount:
+    """What `expire` would leave of an edge, found without changing anything."""
+    edge, tenure, pending = g.edges[number], g.tenures[number], g.counters[0].pending
+    expiring, node = (0, 0), 1  # Numbered from 1, the heap's nodes are visited in preorder.
+    while node:
+        if node <= pending and g.heap[node - 1].time <= cutoff:
+            if _edge_behind(g, g.heap[node - 1]) == number:
+                expiring = plus(expiring, amount_of(g.heap[node - 1].weight))
+            node *= 2
+        else:
+            while node & 1:
+                node >>= 1
+            node += node > 0
+    expiring = minus(expiring, smaller(expiring, (tenure.whole, tenure.attos)))
+    return minus((edge.whole, edge.attos), expiring)
+
+
+@routine
+def is_stray(counters: Record, time: float) -> bool:
+    """Whether `time` is absurdly far ahead. Enough such events in a row make the jump real."""
+    if math.isnan(counters.newest) or time <= counters.newest + counters.max_jump:
+        counters.jump_streak = 0
+        return False
+    agrees = abs(time - counters.jump_time) <= counters.max_jump
+    counters.jump_streak = min(counters.jump_streak + 1, JUMP_WITNESSES) if agrees else 1
+    counters.jump_time = time
+    return bool(counters.jump_streak < JUMP_WITNESSES)
+
+
+@inline
+def follows_stray(counters: Record, time: float) -> bool:
+    """Whether the stream's very first event, which had nothing to be held against, was absurd."""
+    return bool(counters.events == 1 and time < counters.newest - counters.max_jump)

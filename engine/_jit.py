@@ -1,0 +1,108 @@
+"""How kernels are compiled and where they are cached."""
+
+import atexit
+import hashlib
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+Progress = Callable[[int, int, str], object]
+
+# Kernels never allocate, so reference counting is off: it would put an atomic operation on every
+# array of a tuple at every call.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+KERNELS: list[Any] = []
+
+
+def kernel(function: F) -> F:
+    """An entry point from Python: cached on disk, and run without the GIL."""
+    directory = _cache_directory()
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, directory
+    try:
+        compiled = numba.njit(function, cache=bool(directory), nogil=True, **_OPTIONS)
+    finally:
+        numba.config.CACHE_DIR = previous
+    KERNELS.append(compiled)
+    return cast(F, compiled)
+
+
+def routine(function: F) -> F:
+    """A function that only compiled code may call."""
+    return cast(F, _callee(function, forceinline=False))
+
+
+def inline(function: F) -> F:
+    """A routine that is always merged into its caller."""
+    return cast(F, _callee(function, forceinline=True))
+
+
+def _callee(function: Any, forceinline: bool) -> Any:
+    """Numbers arrive as 64 bits, or numba would compile a copy for each width and each constant."""
+    compiled = numba.njit(function, no_cpython_wrapper=True, forceinline=forceinline, **_OPTIONS)
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda kinds, named: template(tuple(map(_widest, kinds)), named)
+    return compiled
+
+
+def _widest(kind: Any) -> Any:
+    kind = numba.types.unliteral(kind)
+    if isinstance(kind, numba.types.Integer):
+        return numba.int64
+    return numba.float64 if isinstance(kind, numba.types.Float) else kind
+
+
+@contextmanager
+def reporting(progress: Progress | None) -> Iterator[None]:
+    """Call `progress(done, total, name)` whenever a kernel has to be compiled."""
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, compiling: Any) -> None:
+            dispatcher = compiling.data["dispatcher"]
+            if progress and dispatcher in KERNELS:
+                progress(sum(bool(k.overloads) for k in KERNELS), len(KERNELS), dispatcher.__name__)
+
+        def on_end(self, compiling: Any) -> None:
+            if compiling.data["dispatcher"] in KERNELS and all(k.overloads for k in KERNELS):
+                self.on_start(compiling)
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
+
+
+@cache
+def _cache_directory() -> str:
+    """A writable folder named after the engine's source, or "" if there is none.
+
+    numba notices only edits to a kernel's own file, and not to the routines merged into it. It also
+    ignores a cache that it cannot write, so a read-only one is copied.
+    """
+    source = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        source.update(path.read_bytes())
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    directory = Path(os.environ.get("NUMBA_CACHE_DIR") or home, "rrstream", source.hexdigest()[:16])
+    with suppress(OSError):
+        directory.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=directory).close()
+        return str(directory)
+    try:
+        private = tempfile.mkdtemp(prefix="rrstream-kernels-")
+    except OSError:
+        return ""
+    atexit.register(shutil.rmtree, private, ignore_errors=True)
+    for path in directory.rglob("*.nb?"):
+        with suppress(OSError):
+            copy = private / path.relative_to(directory)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(path, copy)
+    return private

@@ -1,0 +1,1 @@
+"""Answers from the sample, each with the bounds that prove it."""

@@ -1,0 +1,52 @@
+"""How large the sample must be. The size is the first on the grid at which pool 1 says stop."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+from .._options import Options
+from .grid import MOST_SETS, STEPS, step_of
+
+# What the sample is charged against max_memory. Real use is lower, and varies with the number of
+# shards, which must not show in an answer.
+BYTES_PER_ENTRY = 12
+BYTES_PER_VERTEX = 256
+
+
+class Rule(NamedTuple):
+    """Pool 1 is large enough when `count` vertices have reached `degree`."""
+
+    count: int  # type: ignore[assignment]
+    degree: int
+
+
+class Demands(NamedTuple):
+    rules: tuple[Rule, ...]
+    ratio: float  # Of pool 2's size to pool 1's.
+    budget: int  # Pool 1 stops at this many entries, whatever the rules say.
+    last_step: int
+
+
+def upsilon(epsilon: float, delta: float) -> int:
+    """The paper's ⌈Υ₁(ε, δ)⌉."""
+    spread = 4 * (math.e - 2) * (math.log(2) - math.log(max(delta, 5e-324)))
+    return math.ceil(min(1 + (1 + epsilon) * spread / epsilon / epsilon, 2 * MOST_SETS))
+
+
+@lru_cache(maxsize=16)
+def demands(options: Options, n: int) -> Demands:
+    epsilon, delta, ratio, rules = options.epsilon, options.delta, 1.0, []
+    if options.track != "im":
+        rules.append(Rule(min(options.k, n), upsilon(epsilon, delta / n)))
+    if options.track != "top_k" and options.im_sample == "practical":
+        loose = (1 / 2 - 1 / math.e) / (2 - 1 / math.e)
+        rules.append(Rule(1, math.ceil(upsilon(loose / (2 - 1 / math.e), 2 / (3 * n * n)) / 2)))
+    if options.track != "top_k" and options.im_sample == "strict":
+        rules.append(Rule(1, upsilon(epsilon, 2 * delta / (3 * n))))
+        k = min(options.k_max, n // 2)
+        choices = math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
+        margin = math.log(3 / 2) - math.log(delta)
+        ratio = max(1.0, round((choices + margin) / (math.log(n) + margin), 6))
+    memory = max(options.max_memory - BYTES_PER_VERTEX * n, options.max_memory // 4)
+    budget = max(1, int(memory / BYTES_PER_ENTRY / (1 + ratio)))
+    return Demands(tuple(rules), ratio, budget, min(STEPS, step_of(int(MOST_SETS / ratio))))

@@ -1,0 +1,164 @@
+"""Slow, plain statements of what the engine must do. Nothing here imports the code it checks."""
+
+import itertools
+import math
+from collections import defaultdict
+from fractions import Fraction
+
+import numpy as np
+
+_MASK = 2**64 - 1
+
+
+class PlainGraph:
+    """The contract's operations on dictionaries. Weights are the decimals that were written."""
+
+    def __init__(self, model):
+        self.model, self.vertices, self.weights = model, set(), {}
+
+    def apply(self, op, src, dst, weight):
+        """Returns whether the update was applied."""
+        if op == "remove_vertex":
+            self.vertices.discard(src)
+            self.weights = {edge: w for edge, w in self.weights.items() if src not in edge}
+            return True
+        if op == "remove":
+            if src != dst:
+                self.weights.pop((src, dst), None)
+            return True
+        if op == "set_self_weight" and self.model == "ic":
+            return False
+        if op == "set_self_weight" or (op != "add_vertex" and src != dst):
+            amount, old = Fraction(str(weight)), self.weights.get((src, dst), 0)
+            new = {"add": old + amount, "sub": old - amount}.get(op, amount)
+            if new < 0 or (self.model == "ic" and new > 1):
+                return False
+            self.weights[src, dst] = new
+            if new == 0:
+                del self.weights[src, dst]
+        self.vertices |= {src, dst}
+        return True
+
+    def in_edges(self):
+        """For each vertex, its sources and their probabilities."""
+        totals, rows = defaultdict(int), {vertex: {} for vertex in sorted(self.vertices)}
+        for (_, dst), weight in self.weights.items():
+            totals[dst] += weight
+        for (src, dst), weight in self.weights.items():
+            if src != dst:
+                rows[dst][src] = float(weight if self.model == "ic" else weight / totals[dst])
+        return rows
+
+    def worlds(self):
+        """Every choice of live edges, with its probability."""
+        choices = []
+        for dst, row in self.in_edges().items():
+            if self.model == "lt":
+                picks = [(p, [(src, dst)]) for src, p in row.items()]
+                choices.append([*picks, (1 - sum(row.values()), [])])
+            else:
+                choices += [[(p, [(src, dst)]), (1 - p, [])] for src, p in row.items()]
+        for world in itertools.product(*choices):
+            chance = math.prod(p for p, _ in world)
+            if chance > 1e-15:
+                yield chance, [edge for _, edges in world for edge in edges]
+
+
+class ExactSpread:
+    """The true spread of any seed set, from the distribution of each vertex's RR set."""
+
+    def __init__(self, graph):
+        self.chances = defaultdict(float)
+        for chance, edges in graph.worlds():
+            sources = defaultdict(list)
+            for src, dst in edges:
+                sources[dst].append(src)
+            for root in graph.vertices:
+                self.chances[root, frozenset(reachable(root, sources.__getitem__))] += chance
+
+    def __call__(self, seeds, audience=None):
+        return sum(
+            chance
+            for (root, members), chance in self.chances.items()
+            if (audience is None or root in audience) and not members.isdisjoint(seeds)
+        )
+
+
+def reachable(root, sources_of):
+    members, stack = {root}, [root]
+    while stack:
+        for source in sources_of(stack.pop()):
+            if source not in members:
+                members.add(source)
+                stack.append(source)
+    return members
+
+
+def plain_greedy(sets_of, candidates, k, include=()):
+    """(vertex, gain) pairs. Ties go to the earliest candidate."""
+    covered, picks, left = set(), [], [v for v in candidates if v not in include]
+    for turn in range(min(k, len(include) + len(left))):
+        if turn < len(include):
+            best = include[turn]
+        else:
+            best = max(left, key=lambda vertex: len(sets_of[vertex] - covered))
+            left.remove(best)
+        picks.append((best, len(sets_of[best] - covered)))
+        covered |= sets_of[best]
+    return picks
+
+
+def _mix(key, counter):
+    bits = (key + counter * 0x9E3779B97F4A7C15) & _MASK
+    bits = ((bits ^ bits >> 30) * 0xBF58476D1CE4E5B9) & _MASK
+    bits = ((bits ^ bits >> 27) * 0x94D049BB133111EB) & _MASK
+    return bits ^ bits >> 31
+
+
+class PlainSampler:
+    """One RR set at a time, with the engine's coins, from the layout's arrays."""
+
+    def __init__(self, layout, stream, linear):
+        self.rows, self.slots, self.seats = (array.tolist() for array in layout)
+        self.stream, self.linear = stream & _MASK, linear
+
+    def members(self, number):
+        root = self.seats[self._seat(number)]
+        return set() if root < 0 else reachable(root, lambda vertex: self._sources(number, vertex))
+
+    def _seat(self, number):
+        run, value = divmod(number, len(self.seats))
+        low = (1 << (len(self.seats).bit_length() - 1) // 2) - 1
+        high = len(self.seats) - 1 - low
+        for stage, (kept, changed) in enumerate([(high, low), (low, high)] * 2):
+            value ^= _mix(_mix(self.stream, run), (value & kept) * 4 + stage) & changed
+        return value
+
+    def _sources(self, number, vertex):
+        origin, salt, direct, used, stride, total = self.rows[vertex]
+        key = _mix(salt & _MASK ^ self.stream, number)
+
+        def edge_at(index):
+            source = self.slots[origin + index][0]
+            head = -2 - source if source < -1 else index
+            return head, *self.slots[origin + head]
+
+        if self.linear:
+            for turn in itertools.count(-1) if used else ():
+                bits = _mix(key, turn)
+                index = bits % 2 ** math.ceil(math.log2(used))
+                if index < used and (bits >> 32) / 2**32 < edge_at(index)[2]:
+                    return [edge_at(index)[1]]
+            return []
+        hit, cursor = list(range(-direct, 0)), -1
+        while used:
+            uniform = 1 - (_mix(key, 2 * cursor) % 2**52) / 2**52
+            cursor += 1 + int(-np.log(uniform) * stride)
+            if cursor >= used:
+                break
+            hit.append(cursor)
+        return [
+            source
+            for head, source, level in map(edge_at, hit)
+            if (_mix(key, 2 * head + 1) >> 32) / 2**32 * total < level
+        ]

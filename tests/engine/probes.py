@@ -1,0 +1,95 @@
+"""Random streams, and a look inside an engine."""
+
+import random
+from collections import defaultdict
+
+import numpy as np
+
+from rrstream.engine import Engine
+
+MODELS = ["lt", "ic", "wc"]
+LOOSE = {"k": 3, "epsilon": 1 / 3, "delta": 0.25, "track": "top_k", "threads": 1}
+
+_OPS = ["add", "sub", "set", "remove", "add_vertex", "remove_vertex", "set_self_weight"]
+
+
+def random_stream(seed, model, length, vertices=12):
+    """(op, src, dst, weight) of every kind, refused ones too, with weights of very mixed sizes."""
+    rng = random.Random(seed)
+    if model == "ic":
+        weights = rng.choice([[0.01, 0.05, 0.1], [0, 1e-6, 0.001, 0.1, 0.2, 0.3, 0.5, 0.7, 1]])
+    else:
+        weights = rng.choice([[1], [1, 2, 3], [0, 0.1, 0.2, 0.3, 1, 7, 1000, 1e6]])
+    stream = []
+    for _ in range(length):
+        op = rng.choices(_OPS, [50, 14, 12, 12, 3, 3, 4])[0]
+        src, dst = (f"v{int(vertices * rng.random() ** 1.5)}" for _ in range(2))
+        if op in ("sub", "remove") and stream and rng.random() < 0.8:
+            _, src, dst, _ = rng.choice(stream)
+        stream.append((op, src, src if op in _OPS[4:] else dst, rng.choice(weights)))
+    return stream
+
+
+def feed(engine, updates):
+    """Apply (op, src, dst, weight[, ts]) and return the places of those refused."""
+    if not updates:
+        return []
+    op, src, dst, weight, *ts = zip(*updates, strict=True)
+    return [refused.index for refused in engine.apply(src, dst, weight, op, *ts)]
+
+
+def engine_of(updates, **options):
+    engine = Engine(**LOOSE | options)
+    feed(engine, updates)
+    return engine
+
+
+def entries(engine, pool):
+    """Sorted rows of (rank, set number, support), checking the index's own books on the way."""
+    engine.refresh()
+    tables, rows = engine._graph.tables, [np.zeros((0, 3), np.int64)]
+    for shard in engine._sample.crew.shards:
+        index = shard.lanes[pool]
+        lane = index.lane[0]
+        shift = int(lane["shift"])
+        for handle, (start, capacity, count, _) in enumerate(index.tables.tolist()):
+            words = index.arena[4 * start + 2 :][:capacity].astype(np.int64)
+            words = words[words > 0]
+            assert len(words) == count
+            assert not (words >> (shift - 1) & 1).any(), "a doubt was left behind"
+            numbers = ((words >> shift) - 1) * lane["shards"] + lane["shard"]
+            ranks = np.full(count, tables.vertices["rank"][handle])
+            rows.append(np.column_stack((ranks, numbers, words % (1 << shift))))
+        assert index.by_step.sum() == lane["entries"] == index.tables["count"].sum()
+    rows = np.concatenate(rows)
+    n, held = engine.graph.vertices, (engine._sample.sizing, engine._sample.choosing)[pool]
+    assert (np.bincount(rows[:, 0], minlength=n) == held.ranking.degrees[tables.seats[:n]]).all()
+    assert len(np.unique(rows[:, 1])) == held.rooted
+    return rows[np.lexsort((rows[:, 1], rows[:, 0]))]
+
+
+def names_by_rank(engine):
+    return engine._graph.names_of(np.arange(engine.graph.vertices))
+
+
+def sets_of(engine, pool):
+    """For each vertex id, the numbers of the sets that hold it."""
+    names, sets = names_by_rank(engine), defaultdict(set)
+    for rank, number, _ in entries(engine, pool).tolist():
+        sets[names[rank]].add(number)
+    return sets
+
+
+def answers(engine):
+    """Every kind of answer, as text that shows every bit."""
+    names = names_by_rank(engine)
+    return repr(
+        [
+            engine.graph,
+            engine.top_k(),
+            engine.im(4),
+            engine.im(3, include=names[:1], exclude=names[1:2], audience=names[::2]),
+            engine.im(2, candidates=names[::3]),
+            engine.spread(names[:3], audience=names[1:]),
+        ]
+    )
