@@ -1,0 +1,77 @@
+"""`rrstream feed`."""
+
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from .._errors import UserError
+from .._files import FileSettings, Rejects, RejectSettings, UpdateFile, open_file, reject_log
+from .._files.feeder import Feeder, outgoing
+from .._files.pace import Pace
+from .._output import note, progress
+from .._settings import PATH, KafkaSettings, MappingSettings, argument, number, setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class FeedSettings:
+    """Feed"""
+
+    file: Path = argument("The file of updates; - is standard input.", PATH)
+    rate: float | None = setting(None, "Send at most this many updates a second.", number(above=0))
+    speed: float | None = setting(
+        None, "Play at this multiple of event time; 86400 is a day a second.", number(above=0)
+    )
+
+
+def run(
+    feed: FeedSettings,
+    reading: FileSettings,
+    bad: RejectSettings,
+    mapping: MappingSettings,
+    kafka: KafkaSettings,
+) -> None:
+    """Send a file to the updates topic, keyed by dst.
+
+    The file may be an edge list, a CSV, JSON or a recording, compressed or not.
+    """
+    with (
+        reject_log(bad, feed.file) as log,
+        open_file(str(feed.file), reading, mapping.field, announce=True) as file,
+    ):
+        pace = Pace(feed.rate, feed.speed)
+        if feed.speed and not file.timed:
+            raise UserError(file.lacks_times("--speed"))
+        rejects = Rejects(file.label, strict=bad.strict, log=log)
+        feeder = Feeder(kafka)
+        try:
+            _send(file, rejects, feeder, pace)
+        except (UserError, KeyboardInterrupt):
+            # `add` is not idempotent, so the user must know how much of the file is in the topic.
+            if feeder.sent:
+                feeder.flush()
+                note(f"{feeder.sent:,} updates, up to line {feeder.line}, are already in the topic")
+            raise
+        feeder.flush()
+        rejects.finish(feeder.sent, f"sent to {kafka.topics.updates}")
+
+
+def _send(file: UpdateFile, rejects: Rejects, feeder: Feeder, pace: Pace) -> None:
+    with progress("Feeding") as report:
+        began, share = None, 0.0
+        for batch in outgoing(file, rejects):
+            began = began or time.monotonic()
+            count, done, before = len(batch.keys), 0, share
+            due, share = pace.due(count, batch.ts), file.fraction or 0.0
+            while done < count:
+                elapsed = time.monotonic() - began
+                stop = int(np.searchsorted(due, elapsed, "right"))
+                if stop > done:
+                    feeder.send(batch, done, stop)
+                    done = stop
+                else:
+                    time.sleep(min(due[done] - elapsed, 0.2))
+                    feeder.wait(0)
+                reached = before + (share - before) * done / count
+                report(reached, 1 if share else None, f"{feeder.sent:,} updates")

@@ -1,0 +1,39 @@
+"""The account of how a file was read."""
+
+from collections import Counter
+from collections.abc import Callable
+
+
+class Notes:
+    """Each decision is told once, as it is made; what was counted is told at the end."""
+
+    def __init__(self, listener: Callable[[str], None] | None = None) -> None:
+        self.said: list[str] = []
+        self._listener = listener
+        self._topics: set[str] = set()
+        self._counts: Counter[str] = Counter()
+
+    def say(self, text: str, topic: str | None = None) -> None:
+        if (topic or text) in self._topics:
+            return
+        self._topics.add(topic or text)
+        self.said.append(text)
+        if self._listener:
+            self._listener(text)
+
+    def count(self, what: str, number: int = 1) -> None:
+        self._counts[what] += number
+
+    def finish(self) -> None:
+        for what, number in self._counts.items():
+            if number:
+                self.say(f"{what}: {number:,}")
+
+
+def quoted(text: str, most: int = 40) -> str:
+    """A piece of the user's file, short and with nothing in it that a terminal would obey."""
+    return repr(text if len(text) <= most else text[: most - 1] + "…")
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

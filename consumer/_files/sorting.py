@@ -1,0 +1,65 @@
+"""A file's updates in order of time. SQLite sorts them on disk, so memory stays bounded."""
+
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from itertools import repeat
+
+import numpy as np
+
+from rrstream.schemas._decode import Columns, Decoder, select
+
+from .._errors import UserError
+from .batches import BadLine, Batch, Messages, Rows
+from .decoding import rows_of
+from .settings import FileSettings
+
+_BATCH_ROWS = 10_000
+
+
+class Sorter:
+    """Updates of one time keep the file's order. `fraction` is how many have come out."""
+
+    def __init__(self, decoder: Decoder, settings: FileSettings) -> None:
+        self.fraction = 0.0
+        self._decoder = decoder
+        self._settings = settings
+        self._total = 0
+
+    def sort(self, batches: Iterable[Batch]) -> Iterator[Rows]:
+        """First the bad lines, as they are met, and then the updates."""
+        try:
+            with closing(sqlite3.connect("")) as store:
+                store.execute("CREATE TABLE updates (src, dst, op, weight, ts, line)")
+                for batch in batches:
+                    yield self._store(store, batch)
+                ordered = store.execute("SELECT * FROM updates ORDER BY ts, rowid")
+                done = 0
+                while rows := ordered.fetchmany(_BATCH_ROWS):
+                    src, dst, op, weight, ts, lines = zip(*rows, strict=True)
+                    figures = np.array(op, np.uint8), np.array(weight, float), np.array(ts, float)
+                    done += len(rows)
+                    self.fraction = done / self._total
+                    yield Rows(Columns(list(src), list(dst), *figures), np.array(lines), [])
+        except sqlite3.Error as error:
+            raise UserError(
+                f"--sort failed: {error}; point TMPDIR at a disk with room for the file"
+            ) from None
+
+    def _store(self, store: sqlite3.Connection, batch: Batch) -> Rows:
+        if isinstance(batch, Messages) and batch.records is None:
+            batch, _ = rows_of(batch, self._decoder, self._settings)
+        if not isinstance(batch, Rows):
+            raise UserError("offsets and requests belong to the file's own order; drop --sort")
+        columns, lines, bad = batch
+        timed = np.zeros(len(lines), bool) if columns.ts is None else ~np.isnan(columns.ts)
+        reason = "--sort needs a ts on every update"
+        untimed = [BadLine(line, "missing_ts", reason) for line in lines[~timed].tolist()]
+        src, dst, op, weight, ts = select(columns, timed)
+        if ts is not None:
+            ops = repeat(0) if op is None else op.tolist()
+            weights = repeat(None) if weight is None else weight.tolist()
+            rows = zip(src, dst, ops, weights, ts.tolist(), lines[timed].tolist(), strict=False)
+            store.executemany("INSERT INTO updates VALUES (?, ?, ?, ?, ?, ?)", rows)
+        self._total += len(src)
+        return Rows(Columns([], [], None, None, None), lines[:0], sorted(bad + untimed))

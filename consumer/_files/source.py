@@ -1,0 +1,134 @@
+"""The bytes of a file or of standard input, decompressed."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import select
+import stat
+import zlib
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import zstandard
+
+from .._errors import UserError
+
+CHUNK_BYTES = 1 << 18
+QUIET_SECONDS = 1.0
+
+_MAGIC = {
+    "gzip": (b"\x1f\x8b",),
+    "bz2": tuple(b"BZh%d" % level for level in range(1, 10)),
+    "xz": (b"\xfd7zX",),
+    # pzstd opens with a skippable frame.
+    "zstd": (b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"),
+}
+_OPENERS: dict[str, Callable[[Any], Any]] = {"gzip": gzip.open, "bz2": bz2.open, "xz": lzma.open}
+_FOREIGN = (
+    (0, b"PK\x03\x04", "a zip archive or a workbook; unpack it, or save the sheet as CSV"),
+    (0, b"\xd0\xcf\x11\xe0", "an Excel workbook; save the sheet as CSV"),
+    (0, b"PAR1\x15", "a Parquet file; export it as CSV"),
+    (0, b"SQLite format 3\0", "a database; export the edges as CSV"),
+    (257, b"ustar\0", "a tar archive; unpack it and give the file that holds the edges"),
+    (257, b"ustar  \0", "a tar archive; unpack it and give the file that holds the edges"),
+)
+
+
+class Source(io.RawIOBase):
+    """Compression is told by the first bytes, since a name can mislead and a pipe has none."""
+
+    def __init__(self, path: str) -> None:
+        self.path = path
+        self.label = "standard input" if path == "-" else os.path.basename(path)
+        self._head = b""
+        self._position = 0
+        try:
+            self._file = io.FileIO(0, closefd=False) if path == "-" else io.FileIO(path)
+        except OSError as error:
+            super().close()
+            raise UserError(f"cannot read {path}: {error.strerror}; check the path") from None
+        status = os.fstat(self._file.fileno())
+        self._size = status.st_size if stat.S_ISREG(status.st_mode) else None
+        self.rereadable = path != "-" and self._size is not None
+        while len(self._head) < 4 and (more := self._file.read(4 - len(self._head))):
+            self._head += more
+        found = (name for name, magic in _MAGIC.items() if self._head.startswith(magic))
+        self.compression = next(found, None)
+
+    @property
+    def fraction(self) -> float | None:
+        """How much of the file has been read; None for a pipe."""
+        return min(self._position / self._size, 1.0) if self._size else None
+
+    def chunks(self) -> Iterator[bytes]:
+        """The content in pieces. An empty piece says that a pipe has gone quiet."""
+        try:
+            pieces = self._pieces()
+            if (first := next(pieces, None)) is not None:
+                self._refuse_foreign(first)
+                yield first
+                yield from pieces
+        except EOFError:
+            raise UserError(
+                f"{self.label} is truncated: its {self.compression} data ends early; "
+                "download or copy it again"
+            ) from None
+        except (OSError, zlib.error, lzma.LZMAError, zstandard.ZstdError) as error:
+            raise UserError(
+                f"{self.label} is damaged ({error}); download or copy it again"
+            ) from None
+
+    def _pieces(self) -> Iterator[bytes]:
+        if self.compression == "zstd":
+            yield from self._zstd_pieces()
+        elif self.compression:
+            with _OPENERS[self.compression](self) as stream:
+                while piece := stream.read(CHUNK_BYTES):
+                    yield piece
+        else:
+            while piece := self.read(CHUNK_BYTES):
+                yield piece
+                if self._size is None and not self._ready(QUIET_SECONDS):
+                    yield b""
+
+    def _zstd_pieces(self) -> Iterator[bytes]:
+        """zstandard's own reader ends without a word where a frame is cut short."""
+        context, frame, output = zstandard.ZstdDecompressor(), None, bytearray()
+        # The decompressor has no limit on its output, so small inputs are what bounds it.
+        while data := self.read(1024):
+            while data:
+                frame = frame or context.decompressobj()
+                output += frame.decompress(data)
+                data, frame = (frame.unused_data, None) if frame.eof else (b"", frame)
+            while len(output) >= CHUNK_BYTES:
+                yield bytes(output[:CHUNK_BYTES])
+                del output[:CHUNK_BYTES]
+        if frame:
+            raise EOFError
+        if output:
+            yield bytes(output)
+
+    def _refuse_foreign(self, start: bytes) -> None:
+        for offset, magic, what in _FOREIGN:
+            if start.startswith(magic, offset):
+                raise UserError(f"{self.label} is {what}")
+
+    def _ready(self, seconds: float) -> bool:
+        return bool(select.select([self._file], [], [], seconds)[0])
+
+    def readable(self) -> bool:
+        return True
+
+    def read(self, size: int = -1) -> bytes:
+        data, self._head = self._head[:size], self._head[size:]
+        if len(data) < size and (not data or self._ready(0)):
+            data += self._file.read(size - len(data))
+        self._position += len(data)
+        return data
+
+    def close(self) -> None:
+        if not self.closed:
+            self._file.close()
+        super().close()

@@ -1,0 +1,1 @@
+"""Edge lists and tables: finding their layout, then reading them by the column."""

@@ -1,0 +1,120 @@
+"""Dates as people write them, to Unix seconds."""
+
+import calendar
+import re
+from datetime import UTC, date, datetime
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+Order = Literal["day-first", "month-first"]
+
+# Spelled out, because the standard library's names follow the locale.
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december"
+)
+_MONTHS = {
+    spelling: number
+    for number, name in enumerate(_MONTH_NAMES.split(), 1)
+    for spelling in (name, name[:3], name[:4])
+}
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d|$)|\d{8}T\d")
+_CLOCK = re.compile(
+    r"(?:(?<=\d)t|(?<=\d{4}):|(?<![\d:]))(?P<hour>\d{1,2}):(?P<minute>\d\d)"
+    r"(?::(?P<second>\d\d(?:[.,]\d+)?))?\s*(?:(?P<half>[ap])\.?m\b\.?)?\s*"
+    r"(?P<utc>z\b|utc|gmt)?\s*(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?\b)?"
+)
+_FILLER = re.compile(r"\b(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|at|of)\b|(?<=\d)(?:st|nd|rd|th)")
+_PARTS = re.compile(r"\d+|[^\W\d]+")
+_SHAPE = re.compile(r"[\w\s,./\-\[\]]+")
+_EPOCH = date(1970, 1, 1).toordinal()
+
+
+class Moment(NamedTuple):
+    """A time under each order that its date can be read in; most dates give the same in both."""
+
+    seconds: dict[Order, float]
+    zoned: bool
+
+
+def parse(text: str) -> Moment | None:
+    if len(text) > 64:
+        return None
+    if _ISO.match(text):
+        try:
+            moment = datetime.fromisoformat(text)
+            value = (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+            return Moment({"day-first": value, "month-first": value}, bool(moment.tzinfo))
+        except ValueError:
+            pass
+    text, since_midnight, zoned = text.lower(), 0.0, False
+    if clock := _CLOCK.search(text):
+        if (found := _seconds_of(clock)) is None:
+            return None
+        text = f"{text[: clock.start()]} {text[clock.end() :]}"
+        since_midnight, zoned = found, bool(clock["utc"] or clock["sign"])
+    days = _days_of(text)
+    seconds = {order: day * 86400 + since_midnight for order, day in days.items()}
+    return Moment(seconds, zoned) if seconds else None
+
+
+def is_clock(text: str) -> bool:
+    """Whether the text is a time of day alone, as in the column after a date."""
+    return ":" in text and bool(_CLOCK.fullmatch(text.lower()))
+
+
+def from_digits(text: str) -> float | None:
+    """20240131 or 20240131093000."""
+    if len(text) not in (8, 14) or not text.isdigit() or text[:2] not in ("19", "20"):
+        return None
+    moment = parse(f"{text[:8]}T{text[8:] or '00'}")
+    return moment.seconds["day-first"] if moment else None
+
+
+def from_year(year: int) -> float:
+    return float(calendar.timegm((year, 1, 1, 0, 0, 0)))
+
+
+def _seconds_of(clock: re.Match[str]) -> float | None:
+    hour, minute = int(clock["hour"]), int(clock["minute"])
+    second = float((clock["second"] or "0").replace(",", "."))
+    if hour > (12 if clock["half"] else 23) or minute > 59 or second >= 61:
+        return None
+    if clock["half"]:
+        hour = hour % 12 + (12 if clock["half"] == "p" else 0)
+    offset = int(clock["hours"] or 0) * 3600 + int(clock["minutes"] or 0) * 60
+    return hour * 3600 + minute * 60 + second + (offset if clock["sign"] == "-" else -offset)
+
+
+@lru_cache(maxsize=4096)
+def _days_of(text: str) -> dict[Order, int]:
+    """Days since 1970 under each order in which the text is a date."""
+    parts = _PARTS.findall(_FILLER.sub(" ", text))
+    months = [_MONTHS[part] for part in parts if part in _MONTHS]
+    numbers = [part for part in parts if part.isascii() and part.isdigit()]
+    if len(parts) != 3 or len(months) + len(numbers) != 3 or not _SHAPE.fullmatch(text):
+        return {}
+    orders: dict[Order, tuple[str, int | str, str]]
+    if len(months) == 1:
+        day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
+        orders = {"day-first": (year, months[0], day), "month-first": (year, months[0], day)}
+    elif months or text.count(",") > 1:
+        return {}
+    elif len(numbers[0]) == 4:
+        year, month, day = numbers
+        orders = {"day-first": (year, month, day), "month-first": (year, month, day)}
+    else:
+        first, second, year = numbers
+        orders = {"day-first": (year, second, first), "month-first": (year, first, second)}
+    days = {order: _day_number(*fields) for order, fields in orders.items()}
+    return {order: day for order, day in days.items() if day is not None}
+
+
+def _day_number(year: str, month: int | str, day: str) -> int | None:
+    if len(year) not in (2, 4):
+        return None
+    # Two-digit years follow POSIX: 69 to 99 are the 1900s.
+    full_year = int(year) if len(year) == 4 else int(year) + (1900 if int(year) >= 69 else 2000)
+    try:
+        return date(full_year, int(month), int(day)).toordinal() - _EPOCH
+    except (ValueError, OverflowError):
+        return None

@@ -1,0 +1,152 @@
+"""A column of times: Unix times of any unit, dates, or a spreadsheet's serial numbers."""
+
+import re
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from rrstream.schemas._decode import Floats
+from rrstream.schemas._values import TIME_UNITS
+
+from ..._errors import UserError
+from ..notes import Notes, quoted
+from ..settings import DateStyle
+from . import dates
+from .numbers import Evidence, Numbers, Unreadable, rough
+
+Scale = Literal["unix", "serial", "digits", "year"]
+
+_LIMITS, _PER_SECOND = np.array(TIME_UNITS).T
+_SERIAL_OF_1970 = 25569
+_DOTTED = re.compile(r"\d\d?\. ?\d\d?\. ?\d\d")
+
+
+def to_seconds(values: Floats) -> Floats:
+    """The unit goes by size, as it does for the `ts` of a message."""
+    seconds: Floats = values / _PER_SECOND[np.searchsorted(_LIMITS[:-1], np.abs(values), "right")]
+    return seconds
+
+
+def is_recent(values: Floats) -> np.ndarray[tuple[int, ...], np.dtype[np.bool_]]:
+    """Which numbers are Unix times from 1980 to 2100."""
+    seconds = to_seconds(values)
+    return (seconds >= 315_532_800) & (seconds < 4_102_444_800)
+
+
+def scale_of(cells: Sequence[str], name: str, style: DateStyle | None) -> Scale:
+    """What the bare numbers of a time column count. `name` is its header, if it has one."""
+    if style == "serial" or style == "unix":
+        return style
+    numbers = [(cell, value) for cell in cells if (value := rough(cell)) is not None]
+    if len(numbers) * 2 <= sum(map(bool, cells)):
+        return "unix"
+    if sum(dates.from_digits(cell) is not None for cell, _ in numbers) >= 0.9 * len(numbers):
+        return "digits"
+    least, most = min(value for _, value in numbers), max(value for _, value in numbers)
+    if "year" in name.lower() and least >= 1 and most <= 9999:
+        return "year"
+    if name and least >= 20_000 and most <= 80_000:
+        if "date" in name.lower():
+            return "serial"
+        raise UserError(
+            f"{quoted(numbers[0][0])} in the column {quoted(name)} could be seconds or a "
+            "spreadsheet's date; give --dates unix or --dates serial"
+        )
+    return "unix"
+
+
+class Times:
+    """Reads one column. 01/02/2024 is settled by the column's other cells, or else by the user.
+
+    With `recent_only`, a number must look like the Unix times for which the column was chosen.
+    """
+
+    def __init__(
+        self,
+        scale: Scale,
+        style: DateStyle | None,
+        *,
+        recent_only: bool,
+        numbers: Numbers,
+        evidence: Evidence,
+        notes: Notes,
+    ) -> None:
+        self._scale = scale
+        self._order: dates.Order | None = (
+            style if style == "day-first" or style == "month-first" else None
+        )
+        self._recent_only = recent_only
+        self._numbers = numbers
+        self._evidence = evidence
+        self._notes = notes
+        self._zone_told = False
+        meanings = {
+            "serial": "a spreadsheet's serial dates (days since 1899-12-30), in UTC",
+            "digits": "dates written as YYYYMMDD, in UTC",
+            "year": "years, each taken as its 1 January",
+        }
+        if scale in meanings:
+            notes.say(f"times are {meanings[scale]}")
+
+    def at_once(self, cells: list[str]) -> Floats | None:
+        if self._scale != "unix" or (plain := self._numbers.at_once(cells)) is None:
+            return None
+        values = np.array(plain)
+        if (np.abs(values) >= _LIMITS[-1]).any():
+            return None
+        return None if self._recent_only and not is_recent(values).all() else to_seconds(values)
+
+    def one(self, cell: str) -> float:
+        if moment := dates.parse(cell):
+            return self._from_date(cell, moment)
+        if rough(cell) is None:
+            raise Unreadable("is neither a date nor a Unix time")
+        value = self._numbers.one(cell)
+        if self._scale == "unix" and abs(value) < _LIMITS[-1]:
+            column = np.array([value])
+            if not self._recent_only or is_recent(column)[0]:
+                return float(to_seconds(column)[0])
+        elif self._scale == "serial" and 0 < value < 3e6:
+            # A serial number holds a clock time only approximately.
+            return float(round((value - _SERIAL_OF_1970) * 86400))
+        elif self._scale == "year" and 1 <= value <= 9999:
+            return dates.from_year(int(value))
+        elif self._scale == "digits" and (seconds := dates.from_digits(cell)) is not None:
+            return seconds
+        raise Unreadable("is unlike the other times of its column")
+
+    def _from_date(self, cell: str, moment: dates.Moment) -> float:
+        if not (moment.zoned or self._zone_told):
+            self._zone_told = True
+            self._notes.say("dates without a time zone are taken as UTC")
+        seconds = moment.seconds
+        if len(seconds) == 2 and seconds["day-first"] == seconds["month-first"]:
+            return seconds["day-first"]
+        order = self._order or self._settle(cell, moment)
+        if order not in seconds:
+            raise Unreadable(f"is not a {order} date, as the others are")
+        return seconds[order]
+
+    def _settle(self, cell: str, moment: dates.Moment) -> dates.Order:
+        witness = cell
+        if len(moment.seconds) == 2:
+            for witness in self._evidence():
+                if (other := dates.parse(witness)) and len(other.seconds) == 1:
+                    moment = other
+                    break
+            else:
+                if not _DOTTED.match(cell):
+                    raise UserError(
+                        f"{quoted(cell)} could have the day or the month first, and no other date "
+                        "in reach tells; give --dates day-first or --dates month-first"
+                    )
+                self._order = "day-first"
+                self._notes.say(
+                    f"dates with points, such as {quoted(cell)}, are day-first by custom; "
+                    "--dates month-first says otherwise"
+                )
+                return self._order
+        (self._order,) = moment.seconds
+        self._notes.say(f"dates are {self._order}, as {quoted(witness)} shows")
+        return self._order

@@ -1,0 +1,111 @@
+"""What stands above a table's data: a title, a header, or a line of counts."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+from ..._errors import UserError
+from . import names
+from .dialect import TOP_ROWS
+from .splitting import Row, Splitter
+from .values import PLACEHOLDERS, is_figure
+
+_COMMENT_START = re.compile(r"[#%/]+ *(?:[A-Za-z ]+: +)?")
+
+
+def usual_width(rows: Sequence[Row]) -> int:
+    """The commonest number of cells, and the figures that some rows have beyond it."""
+    widths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
+    usual = max(widths, key=lambda width: (widths[width], -width), default=2)
+    optional = (
+        len(cells)
+        for _, cells in rows
+        if len(cells) <= 4 and all(not cell or is_figure(cell) for cell in cells[usual:])
+    )
+    return max(usual, max(optional, default=0))
+
+
+def find_header(rows: Sequence[Row]) -> int | None:
+    """The place of the header among the rows; whatever is above it is a title."""
+    for place, (_, cells) in enumerate(rows[:TOP_ROWS]):
+        if names.names_both_ends(cells) and _stands_apart(rows, place):
+            return place
+    body = rows[-max(len(rows) // 2, 1) :][:200]
+    figures = [
+        column
+        for column in range(usual_width(body))
+        if sum(is_figure(cell) for _, cells in body for cell in cells[column : column + 1])
+        > 0.9 * len(body)
+    ]
+    found = None
+    for place, (_, cells) in enumerate(rows[:TOP_ROWS]):
+        if len(cells) < 2:
+            continue
+        words_for_figures = any(
+            cells[column].lower() not in PLACEHOLDERS and not is_figure(cells[column])
+            for column in figures
+            if column < len(cells)
+        )
+        # `user1,user2` above `user2,user3` is an edge, which `_stands_apart` sees.
+        worded = words_for_figures or (found is None and _sounds_unlike(cells, rows[place + 1 :]))
+        if not (worded and _stands_apart(rows, place)):
+            break
+        found = place
+    return found
+
+
+def _sounds_unlike(cells: Sequence[str], below: Sequence[Row]) -> bool:
+    return (
+        bool(below)
+        and names.sounds_like_a_header(cells)
+        and not any(names.sounds_like_a_header(row.cells) for row in below[:1])
+    )
+
+
+def _stands_apart(rows: Sequence[Row], place: int) -> bool:
+    """A header has no figures, and its names do not come again as ids."""
+    cells = rows[place].cells
+    if any(map(is_figure, cells)):
+        return False
+    ends = [cell for cell in cells if (m := names.meaning_of(cell)) and m.role in ("src", "dst")]
+    exact = len(ends) == 2 and place == 0
+    labels = set(ends or cells[:2]) - {""}
+    return exact or not any(labels & set(row.cells[:2]) for row in rows if row.cells != cells)
+
+
+def commented_header(comments: Sequence[str], splitter: Splitter, width: int) -> list[str] | None:
+    """SNAP's `# FromNodeId ToNodeId`, and the like."""
+    for comment in reversed(comments):
+        text = _COMMENT_START.sub("", comment.strip(), count=1)
+        for each in (splitter, Splitter()):
+            for _, cells in each.split([(0, text)], last=True).rows:
+                if len(cells) == width and names.names_both_ends(cells):
+                    return cells
+    return None
+
+
+def count_line(rows: Sequence[Row], count_rows: Callable[[], int | None]) -> int | None:
+    """The m of a first line `n m`. `count_rows` counts the whole file, unless it is a pipe."""
+    first, rest = rows[0].cells, rows[1:]
+    if len(first) != 2 or not rest or not all(map(is_count, first)):
+        return None
+    vertices, edges = map(int, first)
+    ids = {cell for _, cells in rest for cell in cells[:2]}
+    numbered = all(map(is_count, ids))
+    if len(ids) > vertices:
+        return None
+    if all(len(cells) > 2 for _, cells in rest):
+        return edges if edges * 2 >= len(rest) else None
+    if len(rest) > 2 * edges or (numbered and max(map(int, ids)) > vertices):
+        return None
+    if (total := count_rows()) is None:
+        raise UserError(
+            f"the first line, {vertices} {edges}, could be an edge or the counts of vertices and "
+            "edges; give --header if it is the counts, or else --no-header"
+        )
+    # Some files list each undirected edge in both directions, and count it once.
+    return total - 1 if total - 1 == edges or (total - 1 == 2 * edges > 10) else None
+
+
+def is_count(cell: str) -> bool:
+    return cell.isascii() and cell.isdigit() and len(cell) <= 18
