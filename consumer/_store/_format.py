@@ -1,0 +1,184 @@
+"""The checkpoint format, version 1.
+
+A manifest is the SHA-256 of a JSON object in hex, a newline, and that object. Every version keeps
+this envelope and the object's `version`, so that damage is never mistaken for a newer format.
+
+Each array of the engine's state is cut into chunks of `chunk_bytes`, little-endian, and each chunk
+is one zstd frame. The manifest lists the arrays in order, with the SHA-256 of each frame. Only
+plain numbers are stored, so reading a checkpoint never runs code.
+"""
+
+import hashlib
+import itertools
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import orjson
+import zstandard
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from .._errors import UserError
+
+VERSION = 1
+# Far below Redis's 512 MB limit on a value, and short enough not to hold up a lease renewal.
+CHUNK_BYTES = 4 << 20
+
+State = dict[str, NDArray[Any]]
+_Count = Annotated[int, Field(ge=0, lt=1 << 63)]
+
+
+class Damaged(Exception):
+    """A checkpoint that cannot be trusted. The text says what is wrong with it."""
+
+
+class TooNew(UserError):
+    """A checkpoint that this release must neither skip nor overwrite."""
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False)
+
+
+class Meaning(_Record):
+    """The settings that decide which graph a stream of messages stands for."""
+
+    model: str
+    window: float | None
+    fields: dict[str, str]
+    topic: str
+
+    def flags(self) -> list[str]:
+        """Each setting as a user would give it. Two meanings are equal if these are."""
+        window = None if self.window is None else f"{self.window!r}".removesuffix(".0")
+        mapped = sorted(pair for pair in self.fields.items() if pair[0] != pair[1])
+        return [
+            f"--model {self.model}",
+            f"--window {window}s" if window else "no --window",
+            " ".join(f"--field {name}={path}" for name, path in mapped) or "no --field",
+            f"--updates-topic {self.topic}",
+        ]
+
+
+class Contents(_Record):
+    """Where in the stream a state was taken, and by whom."""
+
+    meaning: Meaning
+    topic_id: str | None
+    generation: _Count
+    """How many times an operator has accepted a new topic, whose offsets began again."""
+    offsets: dict[Annotated[int, Field(ge=0, lt=1 << 31)], _Count]
+    rejected: dict[str, _Count]
+    skipped: _Count
+    """Offsets that were never read, because an operator accepted a gap."""
+    events: _Count
+    vertices: _Count
+    edges: _Count
+    digest: str
+    epoch: _Count
+    created: float
+
+
+class Array(_Record):
+    name: str
+    dtype: Literal["b1", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f4", "f8"]
+    length: _Count
+    chunks: list[str]
+
+
+class Manifest(_Record):
+    version: Literal[1]
+    id: Annotated[str, Field(pattern="^[0-9a-f]{16}$")]
+    contents: Contents
+    chunk_bytes: Annotated[int, Field(ge=1, le=64 << 20)]
+    stored_bytes: _Count
+    arrays: list[Array]
+
+    @property
+    def chunk_count(self) -> int:
+        return sum(len(array.chunks) for array in self.arrays)
+
+
+def write_state(
+    checkpoint_id: str,
+    contents: Contents,
+    state: State,
+    put: Callable[[int, bytes], None],
+    chunk_bytes: int = CHUNK_BYTES,
+) -> Manifest:
+    """Hands each chunk to `put` with its number, so only one is in memory at a time."""
+    compressor = zstandard.ZstdCompressor(level=1)
+    numbers, arrays, stored_bytes = itertools.count(), [], 0
+    for name, values in state.items():
+        values = np.ascontiguousarray(values, dtype=values.dtype.newbyteorder("<"))
+        raw, sums = values.view(np.uint8).data, []
+        for start in range(0, len(raw), chunk_bytes):
+            chunk = compressor.compress(raw[start : start + chunk_bytes])
+            put(next(numbers), chunk)
+            sums.append(_checksum(chunk))
+            stored_bytes += len(chunk)
+        dtype: Any = values.dtype.str[1:]
+        arrays.append(Array(name=name, dtype=dtype, length=len(values), chunks=sums))
+    return Manifest(
+        version=1,
+        id=checkpoint_id,
+        contents=contents,
+        chunk_bytes=chunk_bytes,
+        stored_bytes=stored_bytes,
+        arrays=arrays,
+    )
+
+
+def read_state(manifest: Manifest, get: Callable[[int], bytes | None]) -> State:
+    numbers, state = itertools.count(), {}
+    for array in manifest.arrays:
+        dtype = np.dtype("<" + array.dtype)
+        size = array.length * dtype.itemsize
+        if len(array.chunks) != -(-size // manifest.chunk_bytes):
+            raise Damaged("its manifest lists the wrong number of chunks")
+        # Grown as chunks prove themselves, so a wrong length cannot claim the machine's memory.
+        raw = bytearray()
+        for checksum in array.chunks:
+            number, wanted = next(numbers), min(manifest.chunk_bytes, size - len(raw))
+            raw += _open_chunk(number, get(number), checksum, wanted)
+        state[array.name] = np.frombuffer(raw, dtype).astype(dtype.newbyteorder("="), copy=False)
+    return state
+
+
+def _open_chunk(number: int, chunk: bytes | None, checksum: str, size: int) -> bytes:
+    if chunk is None:
+        raise Damaged(f"chunk {number} is missing")
+    if _checksum(chunk) != checksum:
+        raise Damaged(f"chunk {number} fails its checksum")
+    try:
+        if zstandard.frame_content_size(chunk) == size:
+            return zstandard.ZstdDecompressor().decompress(chunk)
+    except zstandard.ZstdError:
+        raise Damaged(f"chunk {number} is not a zstd frame") from None
+    raise Damaged(f"chunk {number} has the wrong length")
+
+
+def write_manifest(manifest: Manifest) -> bytes:
+    body = manifest.model_dump_json().encode()
+    return _checksum(body).encode() + b"\n" + body
+
+
+def read_manifest(record: bytes) -> Manifest:
+    checksum, _, body = record.partition(b"\n")
+    if checksum != _checksum(body).encode():
+        raise Damaged("its manifest fails its checksum")
+    try:
+        version = orjson.loads(body)["version"]
+        if type(version) is int and version > VERSION:
+            raise TooNew(
+                f"the checkpoint has format {version}, and this rrstream reads up to {VERSION}; "
+                "upgrade rrstream, or run `rrstream checkpoint delete` to rebuild from the topic"
+            )
+        return Manifest.model_validate_json(body)
+    except (orjson.JSONDecodeError, ValidationError, KeyError, TypeError):
+        raise Damaged("its manifest is malformed") from None
+
+
+def _checksum(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
