@@ -1,0 +1,148 @@
+"""`rrstream checkpoint`."""
+
+import time
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any
+
+import orjson
+
+from .._errors import UserError
+from .._output import Output, byte_size, moment, note, plain
+from .._settings import EngineSettings, KafkaSettings, OutputSettings, argument, choice
+from .._store import (
+    Checkpoints,
+    Connection,
+    Damaged,
+    Fenced,
+    Lease,
+    Manifest,
+    RedisSettings,
+    Slot,
+    restore,
+)
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class CheckpointSettings:
+    """Checkpoint"""
+
+    action: str = argument(
+        "show (the default), verify or delete.",
+        choice("show", "verify", "delete"),
+        default="show",
+        metavar="ACTION",
+    )
+
+
+def run(
+    own: CheckpointSettings, redis: RedisSettings, kafka: KafkaSettings, output: OutputSettings
+) -> None:
+    """Show, verify or delete the stored state of the deployment --name. Kafka is not contacted.
+
+    `verify` reads the current checkpoint and its fallback whole, and fails if either is damaged.
+    After `delete`, the next start rebuilds the graph from the updates topic.
+    """
+    with closing(Connection(redis, kafka.name)) as connection:
+        checkpoints, holder = Checkpoints(connection), Lease(connection).holder()
+        where = f"named {kafka.name} in Redis at {connection.address}"
+        if own.action == "delete":
+            return _delete(checkpoints, where)
+        rows = _inspect(checkpoints, verify=own.action == "verify")
+    if not rows:
+        raise UserError(f"there is no checkpoint {where}; check --name and --redis")
+    leader = holder._asdict() if holder else None
+    if Output(output.json).tables:
+        print("\n\n".join(map(_describe, rows)))
+        print(
+            f"\nlease: {plain(holder.instance)}, epoch {holder.epoch}"
+            if holder
+            else "\nlease: vacant"
+        )
+    else:
+        for row in rows:
+            print(orjson.dumps(row | {"leader": leader}).decode())
+    damaged = [row for row in rows if row["damage"]]
+    if damaged and own.action == "verify":
+        cure = (
+            "a start will use the other one"
+            if len(damaged) < len(rows)
+            else "a start will rebuild from the topic, if that still begins at offset 0"
+        )
+        raise UserError(
+            f"the {damaged[0]['slot']} checkpoint is damaged: {damaged[0]['damage']}; {cure}"
+        )
+    return None
+
+
+def _delete(checkpoints: Checkpoints, where: str) -> None:
+    try:
+        found = checkpoints.delete()
+    except Fenced:
+        raise UserError(
+            "an instance holds the lease, and would only save its graph again; "
+            "stop every instance first, and let the lease of a killed one run out"
+        ) from None
+    note(f"Deleted the checkpoints {where}." if found else f"There was no checkpoint {where}.")
+
+
+def _inspect(checkpoints: Checkpoints, verify: bool) -> list[Row]:
+    rows = []
+    for slot in checkpoints.slots():
+        row = _inspect_slot(checkpoints, slot, verify)
+        # A leader may drop a checkpoint while it is being read, and that is no damage.
+        if not row["damage"] or slot.record in (now.record for now in checkpoints.slots()):
+            rows.append(row)
+    return rows or (_inspect(checkpoints, verify) if checkpoints.slots() else [])
+
+
+def _inspect_slot(checkpoints: Checkpoints, slot: Slot, verify: bool) -> Row:
+    row: Row = {"slot": slot.name, "verified": False, "damage": None}
+    try:
+        manifest = slot.open()
+        row |= _summary(manifest)
+        if verify:
+            meaning = manifest.contents.meaning
+            settings = EngineSettings(model=meaning.model, window=meaning.window, threads=1)
+            restore(checkpoints, manifest, settings).close()
+            row["verified"] = True
+        elif not checkpoints.is_complete(manifest):
+            raise Damaged("a chunk is missing")
+    except Damaged as fault:
+        row["damage"] = str(fault)
+    return row
+
+
+def _summary(manifest: Manifest) -> Row:
+    contents = manifest.contents.model_dump(mode="json")
+    return {
+        "id": manifest.id,
+        "version": manifest.version,
+        "age": round(max(0.0, time.time() - manifest.contents.created), 3),
+        "bytes": manifest.stored_bytes,
+        "chunks": manifest.chunk_count,
+        "settings": " ".join(f for f in manifest.contents.meaning.flags() if f.startswith("--")),
+        **contents.pop("meaning"),
+        **contents,
+    }
+
+
+def _describe(row: Row) -> str:
+    facts = {}
+    if "id" in row:
+        facts = {
+            "saved": f"{moment(row['created'])} ({row['age']:,.0f} s ago), epoch {row['epoch']}",
+            "graph": f"{row['vertices']:,} vertices, {row['edges']:,} edges",
+            "digest": row["digest"],
+            "updates": f"{row['events']:,} applied, {sum(row['rejected'].values()):,} rejected"
+            + (f", {row['skipped']:,} lost to an accepted gap" if row["skipped"] else ""),
+            "offsets": " ".join(f"{p}:{offset}" for p, offset in row["offsets"].items()),
+            "settings": row["settings"],
+            "size": f"{byte_size(row['bytes'])} in {row['chunks']} chunks, format {row['version']}",
+        }
+    if row["damage"] or row["verified"]:
+        facts["check"] = f"DAMAGED: {row['damage']}" if row["damage"] else "sound"
+    lines = (f"  {label:<10}{plain(text)}" for label, text in facts.items())
+    return "\n".join([f"{row['slot']} {row.get('id', '')}", *lines])

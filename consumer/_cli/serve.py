@@ -1,0 +1,60 @@
+"""`rrstream serve`."""
+
+import gc
+import logging
+import os
+import signal
+import sys
+import time
+
+from .._service import LogSettings, ServeSettings, Service
+from .._service._observe import log, log_to_stderr
+from .._settings import EngineSettings, KafkaSettings, MappingSettings
+from .._store import RedisSettings
+
+
+def run(
+    kafka: KafkaSettings,
+    redis: RedisSettings,
+    serve: ServeSettings,
+    engine: EngineSettings,
+    mapping: MappingSettings,
+    logs: LogSettings,
+) -> None:
+    """Run the service: updates in; snapshots, responses and dead letters out.
+
+    Instances with the same --name share a lease in Redis. Its holder publishes, answers and
+    checkpoints, and the others stand by. SIGTERM or Ctrl-C stops it with a last checkpoint.
+    """
+    service = Service(kafka, redis, engine, serve, mapping)
+    signals: list[float] = []
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: signals.append(time.monotonic()))
+    with log_to_stderr(kafka.name, logs.log_format, logs.log_level):
+        service.start()
+        while service.report().role == "starting" and not service.join(0.05):
+            if signals:
+                _exit_now(0)  # nothing has been read yet, and compiling cannot be interrupted
+        _tune_interpreter()
+        while not service.join(0.05):
+            if signals:
+                service.stop()
+            if signals[1:] or (signals and time.monotonic() > signals[0] + serve.stop_timeout):
+                message = "stopping at once; the next leader resumes from the last checkpoint"
+                log("stop_forced", message, logging.WARNING)
+                _exit_now(1)
+        service.check()
+
+
+def _tune_interpreter() -> None:
+    # A full collection would walk all of numba's objects, and hold up a response for that long.
+    gc.freeze()
+    gc.set_threshold(50_000)
+    # The loop gives up the GIL at every Kafka call, and must get it back sooner than in 5 ms.
+    sys.setswitchinterval(0.001)
+
+
+def _exit_now(status: int) -> None:
+    """An orderly exit would wait for the very threads that are stuck."""
+    sys.stderr.flush()
+    os._exit(status)

@@ -1,0 +1,21 @@
+"""The service's ends in Kafka: what it reads, what it sends, and what it knows of the topics."""
+
+from ._envelopes import Envelopes, Outgoing, size_of
+from ._outbox import MAX_HELD_BYTES, Outbox
+from ._requests import Asked, Requests
+from ._topics import Topics, TopicView
+from ._updates import PositionLost, Updates
+
+__all__ = [
+    "MAX_HELD_BYTES",
+    "Asked",
+    "Envelopes",
+    "Outbox",
+    "Outgoing",
+    "PositionLost",
+    "Requests",
+    "TopicView",
+    "Topics",
+    "Updates",
+    "size_of",
+]

@@ -1,0 +1,124 @@
+"""Reading requests, and committing each only after its response and all before it are delivered."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+from confluent_kafka import (
+    OFFSET_BEGINNING,
+    OFFSET_STORED,
+    KafkaError,
+    KafkaException,
+    Message,
+    TopicPartition,
+)
+
+from ..._kafka import describe, open_consumer
+from ..._settings import KafkaSettings
+from .._observe import Trouble
+from .._pacing import Pace
+from ._clients import close_within, common_defaults
+from ._topics import TopicView
+
+_DEFAULTS = {
+    "queued.max.messages.kbytes": 8 << 10,
+    "queued.min.messages": 10_000,
+    "fetch.max.bytes": 2 << 20,
+    "fetch.wait.max.ms": 100,
+}
+# With nothing committed, start with the requests that were sent before the first start.
+_RULES = {"auto.offset.reset": "earliest", "enable.partition.eof": False}
+_COMMIT_INTERVAL = 0.2
+# Repeating a commit mends one that failed, and keeps Kafka from expiring the offsets.
+_RECOMMIT_INTERVAL = 30.0
+
+
+class Asked(NamedTuple):
+    """A request's message. `settle` must be called once its response is delivered."""
+
+    message: Message
+    settle: Callable[[], None]
+
+
+@dataclass
+class _Progress:
+    next: int | None = None
+    unsettled: set[int] = field(default_factory=set)
+
+
+class Requests:
+    """Reads nothing until `follow` is called, nor after `leave`."""
+
+    def __init__(self, settings: KafkaSettings) -> None:
+        self.trouble = Trouble("requests_failed", lasts=10.0)
+        self._settings = settings
+        self._topic = settings.topics.requests
+        self._topic_id: str | None = None
+        self._partitions: dict[int, _Progress] = {}
+        self._committed: dict[int, int] = {}
+        self._commits = Pace()
+        self._commit_trouble = Trouble("commit_failed")
+        defaults = common_defaults(settings, Trouble("kafka_error")) | _DEFAULTS
+        self._consumer = open_consumer(settings, defaults | {"on_commit": self._on_commit}, _RULES)
+
+    def follow(self, view: TopicView) -> None:
+        start = OFFSET_STORED
+        if self._partitions and view.requests_id != self._topic_id:
+            self.leave()
+            start = OFFSET_BEGINNING
+        self._topic_id = view.requests_id
+        if added := [p for p in view.request_partitions if p not in self._partitions]:
+            self._consumer.incremental_assign(
+                [TopicPartition(self._topic, p, start) for p in added]
+            )
+            self._partitions |= {partition: _Progress() for partition in added}
+
+    def leave(self) -> None:
+        """Whatever is not committed falls to the next leader."""
+        if self._partitions:
+            parts = [TopicPartition(self._topic, partition) for partition in self._partitions]
+            self._consumer.incremental_unassign(parts)
+        self._partitions, self._committed = {}, {}
+
+    def poll(self, timeout: float) -> Asked | None:
+        """Unlike `consume`, this returns as soon as there is one message."""
+        message = self._consumer.poll(timeout)
+        if message is None:
+            return None
+        if error := message.error():
+            self.trouble.report(f"cannot read {self._topic}: {describe(self._settings, error)}")
+            return None
+        self.trouble.clear()
+        progress, offset = self._partitions[message.partition() or 0], message.offset() or 0
+        progress.next = offset + 1
+        progress.unsettled.add(offset)
+        return Asked(message, partial(progress.unsettled.discard, offset))
+
+    def commit(self, now: bool = False) -> None:
+        """Never blocks. Closing waits for the last commit."""
+        if not (now or self._commits.due(_COMMIT_INTERVAL)):
+            return
+        offsets = {
+            partition: min(progress.unsettled, default=progress.next)
+            for partition, progress in self._partitions.items()
+            if progress.next is not None
+        }
+        if offsets and (offsets != self._committed or self._commits.due(_RECOMMIT_INTERVAL)):
+            parts = [TopicPartition(self._topic, p, offset) for p, offset in offsets.items()]
+            self._committed = offsets
+            with self._commits.run():
+                try:
+                    self._consumer.commit(offsets=parts, asynchronous=True)
+                except KafkaException as error:
+                    self._on_commit(error.args[0], [])
+
+    def close(self) -> None:
+        close_within(self._consumer)
+
+    def _on_commit(self, error: KafkaError | None, parts: list[TopicPartition]) -> None:
+        if error := error or next((part.error for part in parts if part.error), None):
+            cause = describe(self._settings, error)
+            self._commit_trouble.report(f"a restart will answer some requests again: {cause}")
+        else:
+            self._commit_trouble.clear()

@@ -1,0 +1,172 @@
+"""Asking the cluster about the topics, once a second.
+
+A consumer cannot tell a dead broker from an idle topic, does not see partitions added later, and
+reads a recreated topic from its old offsets. Only asking reveals these.
+"""
+
+import logging
+import time
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from confluent_kafka import (
+    ConsumerGroupTopicPartitions,
+    IsolationLevel,
+    KafkaError,
+    KafkaException,
+    TopicCollection,
+    TopicPartition,
+)
+from confluent_kafka.admin import ConfigResource, OffsetSpec, ResourceType  # type: ignore[attr-defined]
+
+from ..._errors import UserError
+from ..._kafka import describe, open_admin
+from ..._settings import KafkaSettings
+from .._background import Background
+from .._observe import Trouble, log
+from ._clients import common_defaults
+
+_TIMEOUT = 5.0
+_EPOCH_NOTE = "rrstream-epoch="
+
+
+@dataclass(frozen=True)
+class TopicView:
+    """The topics at some moment after `asked_at`, which is on the monotonic clock.
+
+    By partition of the updates topic, `starts` is the oldest offset kept and `written` the next
+    to be written. `ends` is how far one can read, which an open transaction holds below that.
+    An id is None where the broker has none.
+    """
+
+    asked_at: float
+    topic_id: str | None
+    starts: dict[int, int]
+    ends: dict[int, int]
+    written: dict[int, int]
+    requests_id: str | None
+    request_partitions: list[int]
+
+    def lag(self, offsets: Mapping[int, int]) -> int:
+        return sum(max(0, end - offsets.get(p, 0)) for p, end in self.ends.items())
+
+
+class Topics:
+    """`view` is the latest that could be had. `trouble` says why there is no newer one."""
+
+    def __init__(self, settings: KafkaSettings) -> None:
+        self.trouble = Trouble("kafka_unreachable")
+        self._settings = settings
+        self._group = settings.kafka.get("group.id", settings.name)
+        self._connection = Trouble("kafka_error", logging.DEBUG)
+        self._commits = Trouble("commit_failed")
+        defaults = common_defaults(settings, self._connection)
+        # Asking about a deleted topic must not bring it back.
+        self._admin = open_admin(settings, defaults | {"allow.auto.create.topics": False})
+        self._has_ids: bool | None = None
+        self.view = self.look()
+        self.thread = Background("topics", self._watch, 1.0)
+
+    def look(self) -> TopicView:
+        """A fresh view, or a UserError that says why not."""
+        asked_at, topics = time.monotonic(), self._settings.topics
+        try:
+            topic_id, partitions = self._describe(topics.updates)
+            requests = self._describe(topics.requests)
+            queries = (
+                self._offsets(partitions, OffsetSpec.earliest, IsolationLevel.READ_UNCOMMITTED),
+                self._offsets(partitions, OffsetSpec.latest, IsolationLevel.READ_COMMITTED),
+                self._offsets(partitions, OffsetSpec.latest, IsolationLevel.READ_UNCOMMITTED),
+            )
+            starts, ends, written = (
+                {part.partition: future.result().offset for part, future in query.items()}
+                for query in queries
+            )
+        except KafkaException as error:
+            self._admin.poll(0)
+            cause = self._connection.text or describe(self._settings, error)
+            message = f"Kafka at {self._settings.brokers} does not answer: {cause}"
+            raise UserError(f"{message}; check the brokers") from None
+        self._admin.poll(0)
+        self._connection.clear()
+        return TopicView(asked_at, topic_id, starts, ends, written, *requests)
+
+    def commit(self, offsets: Mapping[int, int], epoch: int) -> None:
+        """Only for lag monitors, and to keep the epoch where an emptied Redis cannot lose it."""
+        topic, note = self._settings.topics.updates, f"{_EPOCH_NOTE}{epoch}"
+        parts = [TopicPartition(topic, p, offset, note) for p, offset in offsets.items()]
+        request = [ConsumerGroupTopicPartitions(self._group, parts)]
+        futures = self._admin.alter_consumer_group_offsets(request, request_timeout=_TIMEOUT)
+        futures[self._group].add_done_callback(self._committed)
+
+    def last_epoch(self) -> int:
+        """The epoch of the last commit, or 0."""
+        first = [TopicPartition(self._settings.topics.updates, 0)]
+        request = [ConsumerGroupTopicPartitions(self._group, first)]
+        futures = self._admin.list_consumer_group_offsets(request, request_timeout=_TIMEOUT)
+        try:
+            note = futures[self._group].result().topic_partitions[0].metadata or ""
+        except KafkaException as error:
+            if error.args[0].code() == KafkaError.GROUP_AUTHORIZATION_FAILED:
+                cure = "grant it Read, or set another with -X group.id=..."
+                message = f"this Kafka user may not use the group {self._group}; {cure}"
+                raise UserError(message) from None
+            return 0
+        epoch = note.removeprefix(_EPOCH_NOTE)
+        return int(epoch) if epoch != note and epoch.isdecimal() and len(epoch) < 13 else 0
+
+    def warn_of_compaction(self) -> None:
+        """Compaction leaves gaps that look like those of transactions, so only this can tell."""
+        topic = self._settings.topics.updates
+        if self._has_ids:
+            resource = ConfigResource(ResourceType.TOPIC, topic)
+            future = self._admin.describe_configs([resource], request_timeout=_TIMEOUT)[resource]
+            with suppress(KafkaException, KeyError):  # this user may not read configurations
+                if "compact" in future.result()["cleanup.policy"].value:
+                    message = f"{topic} is compacted, which drops all but the last update of a key"
+                    log("topic_compacted", f"{message}; set cleanup.policy=delete", logging.WARNING)
+
+    def _watch(self) -> None:
+        try:
+            self.view = self.look()
+        except UserError as error:
+            self.trouble.report(str(error))
+        else:
+            self.trouble.clear()
+
+    def _describe(self, topic: str) -> tuple[str | None, list[int]]:
+        if not self._has_ids:
+            cluster = self._admin.list_topics(topic, timeout=_TIMEOUT)
+            # The embedded broker names no controller, and without one nothing can be described.
+            self._has_ids = cluster.controller_id in cluster.brokers
+            if not self._has_ids:
+                return None, sorted(cluster.topics[topic].partitions)
+        futures = self._admin.describe_topics(TopicCollection([topic]), request_timeout=_TIMEOUT)
+        try:
+            found = futures[topic].result()
+        except KafkaException as error:
+            if error.args[0].code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
+                raise UserError(f"the topic {topic} no longer exists; create it again") from None
+            raise
+        topic_id = found.topic_id
+        known = topic_id.get_most_significant_bits() or topic_id.get_least_significant_bits()
+        # In the alphabet that Kafka's own tools print.
+        text = str(topic_id).replace("+", "-").replace("/", "_") if known else None
+        return text, sorted(partition.id for partition in found.partitions)
+
+    def _offsets(self, partitions: Iterable[int], spec: Any, level: IsolationLevel) -> Any:
+        wanted = {TopicPartition(self._settings.topics.updates, p): spec() for p in partitions}
+        return self._admin.list_offsets(wanted, isolation_level=level, request_timeout=_TIMEOUT)
+
+    def _committed(self, future: Future[Any]) -> None:
+        errors = [future.exception()]
+        if errors == [None]:
+            errors = [part.error for part in future.result().topic_partitions]
+        if error := next(filter(None, errors), None):
+            cause = describe(self._settings, error)  # type: ignore[arg-type]
+            self._commits.report(f"lag monitors will be stale: {self._group}: {cause}")
+        else:
+            self._commits.clear()
