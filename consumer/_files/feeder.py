@@ -8,6 +8,7 @@ import orjson
 from confluent_kafka import KafkaError, KafkaException, Message
 
 from rrstream.schemas._decode import OP_NAMES, Columns, Decoder, Floats
+from rrstream.schemas._values import parse_object
 
 from .._errors import UserError
 from .._kafka import describe, find_topics, open_producer
@@ -18,6 +19,7 @@ from .reader import UpdateFile
 from .rejects import Rejects
 
 _FIRST_VERTEX_OP = OP_NAMES.index("add_vertex")
+_FIELDS = ("src", "dst", "vertex", "op", "weight", "ts")
 _DELIVERY_SECONDS = 60
 
 
@@ -60,12 +62,23 @@ def _from_messages(
         values = encode(columns)
     else:
         values = [batch.values[row] or b"" for row in rows.tolist()]
+        if file.mapping:
+            values = list(map(_with_plain_fields, values, encode(columns)))
     ts, stamps = columns.ts, None
     if batch.records is not None:
         stamps = [batch.records[row].timestamp for row in rows.tolist()]
         recorded = np.array([stamp / 1e3 if stamp >= 0 else np.nan for stamp in stamps])
         ts = recorded if ts is None else np.where(np.isnan(ts), recorded, ts)
     return Outgoing(columns.dst, values, lines, ts, stamps), bad
+
+
+def _with_plain_fields(original: bytes, plain: bytes) -> bytes:
+    """A message that a service reads the same with the mapping and without it."""
+    own = {key: value for key, value in parse_object(original).items() if key not in _FIELDS}
+    try:
+        return orjson.dumps(own | orjson.loads(plain))
+    except orjson.JSONEncodeError:  # orjson reads deeper nesting than it writes
+        return plain
 
 
 def encode(columns: Columns) -> list[bytes]:

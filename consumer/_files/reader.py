@@ -42,12 +42,13 @@ class UpdateFile:
         self.mapping = mapping
         self.notes = notes
         self.timed = True
+        self._is_json = False
         self._ends_an_update = "\n"
         if source.compression:
             notes.say(f"compressed with {source.compression}")
-        pieces = _text(source, settings, notes)
-        start, complete = _sample(pieces)
-        self._batches = self._open(start, complete, pieces)
+        with self._named_errors():
+            pieces = _text(source, settings, notes)
+            self._batches = self._open(*_sample(pieces), pieces)
         self._sorter = Sorter(Decoder(mapping), settings) if settings.sort else None
         if self._sorter:
             if not self.timed:
@@ -56,7 +57,8 @@ class UpdateFile:
             self._batches = self._sorter.sort(self._batches)
 
     def __iter__(self) -> Iterator[Batch]:
-        yield from self._batches
+        with self._named_errors():
+            yield from self._batches
         self.notes.finish()
 
     @property
@@ -68,32 +70,41 @@ class UpdateFile:
         """A rough count, by a pass of its own; None for a pipe."""
         if not self.source.rereadable:
             return None
-        with Source(self.source.path) as source:
+        with Source(self.source.path) as source, self._named_errors():
             pieces = _text(source, self.settings, Notes())
             return sum(piece.count(self._ends_an_update) for piece in pieces)
 
     def lacks_times(self, flag: str) -> str:
+        example = "--field ts=created_at" if self._is_json else "--columns src,dst,ts"
         return (
-            f"{flag} needs event times, and {self.label} has none; if a column holds them, "
-            "name it, as in --columns src,dst,ts"
+            f"{flag} needs event times, and {self.label} has none; if a field holds them, "
+            f"name it, as in {example}"
         )
+
+    @contextmanager
+    def _named_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except UserError as error:
+            joint = ", " if str(error).startswith("line ") else ": "
+            raise UserError(f"{self.label}{joint}{error}") from None
 
     def _open(self, start: str, complete: bool, rest: Iterator[str]) -> Iterator[Batch]:
         lines = [line for line in start.split("\n", 200)[:200] if not is_remark(line)][:20]
         pieces = chain([start], rest)
-        if _ARRAY.match("\n".join(lines[:2]).lstrip()[:1000]):
+        if _is_array(lines):
             return self._open_json("a JSON array", by_bracket(pieces, array=True))
-        if lines and _is_indented(lines):
+        if _is_indented(lines):
             return self._open_json("indented JSON", by_bracket(pieces, array=False))
         if any(map(_OBJECT.match, lines)):
             return self._open_json("JSON Lines", by_line(blocks(pieces)))
         whole_lines = start if complete else start[: start.rfind("\n") + 1]
         if "\0\0\0" in start[:1000] and re.search("[\1-\10]", start[:1000]):
-            raise UserError(f"{self.label} is not text; give an edge list, a CSV or JSON Lines")
+            raise UserError("the file is not text; give an edge list, a CSV or JSON Lines")
         reread = self._reread if self.source.rereadable else None
         table = open_table(list(blocks([whole_lines])), complete, reread, self.settings, self.notes)
         if table is None:
-            raise UserError(f"{self.label} is empty or has only comments; check the export")
+            raise UserError("the file is empty or has only comments; check the export")
         self.timed = table.timed
         self._tell_direction(table.direction)
         return table.read(blocks(pieces))
@@ -101,9 +112,10 @@ class UpdateFile:
     def _open_json(self, form: str, values: Iterator[Values]) -> Iterator[Batch]:
         first = next(values, None)
         if first is None:
-            raise UserError(f"{self.label} has no updates; check the export")
+            raise UserError("the file has no updates; check the export")
         reader = MessageReader(first.texts, self.mapping, self.notes)
         self.notes.say(f"{reader.kind}, as {form}")
+        self._is_json = True
         self._ends_an_update = "\n" if form == "JSON Lines" else "}"
         for name in _TABLE_ONLY:
             if getattr(self.settings, name) is not None:
@@ -159,8 +171,13 @@ def _sample(pieces: Iterator[str]) -> tuple[str, bool]:
     return start, True
 
 
+def _is_array(lines: list[str]) -> bool:
+    """An array on the first line with more lines after it is only a bad line of JSON Lines."""
+    closed = len(lines) > 1 and lines[0].rstrip().endswith("]") and _OBJECT.match(lines[1])
+    return not closed and bool(_ARRAY.match("\n".join(lines[:2]).lstrip()[:1000]))
+
+
 def _is_indented(lines: list[str]) -> bool:
     """Objects that span lines, as jq prints them."""
-    return lines[0].strip() == "{" or (
-        len(lines) > 1 and lines[0].startswith("{") and bool(re.match(r'\s+"', lines[1]))
-    )
+    opens = len(lines) > 1 and lines[0].lstrip().startswith("{")
+    return opens and lines[1].lstrip().startswith('"') and not lines[0].rstrip().endswith("}")

@@ -72,13 +72,11 @@ class Source(io.RawIOBase):
                 yield from pieces
         except EOFError:
             raise UserError(
-                f"{self.label} is truncated: its {self.compression} data ends early; "
+                f"the file is truncated: its {self.compression} data ends early; "
                 "download or copy it again"
             ) from None
         except (OSError, zlib.error, lzma.LZMAError, zstandard.ZstdError) as error:
-            raise UserError(
-                f"{self.label} is damaged ({error}); download or copy it again"
-            ) from None
+            raise UserError(f"the file is damaged ({error}); download or copy it again") from None
 
     def _pieces(self) -> Iterator[bytes]:
         if self.compression == "zstd":
@@ -113,7 +111,7 @@ class Source(io.RawIOBase):
     def _refuse_foreign(self, start: bytes) -> None:
         for offset, magic, what in _FOREIGN:
             if start.startswith(magic, offset):
-                raise UserError(f"{self.label} is {what}")
+                raise UserError(f"the file is {what}")
 
     def _ready(self, seconds: float) -> bool:
         return bool(select.select([self._file], [], [], seconds)[0])

@@ -26,7 +26,7 @@ def count_rows(splitter: Splitter, blocks: Iterable[Block]) -> int:
     splitter = splitter.fresh()
     total = 0
     for block in blocks:
-        columns = splitter.at_once(block, 2)
+        columns = splitter.at_once(block)
         total += len(columns[0] if columns else splitter.split(block.numbered()).rows)
     return total
 
@@ -49,10 +49,10 @@ class Grid:
                 block = Block(layout.start, kept)
             if not block.text:
                 continue
-            columns = self._splitter.at_once(block, layout.width)
+            columns = self._splitter.at_once(block)
             if columns and self._is_regular(columns):
                 lines = np.arange(block.line, block.line + len(columns[0]))
-                yield Cells(columns, lines, [], block.text)
+                yield Cells(columns[: layout.width], lines, [], block.text)
             else:
                 yield self._gather(self._splitter.split(block.numbered()))
         rest = self._splitter.split([], last=True)
@@ -63,8 +63,10 @@ class Grid:
                 self._notes.say(f"not used: {quoted(key)}, which the first rows do not have")
 
     def _is_regular(self, columns: list[list[str]]) -> bool:
-        """False where a row may be blank, or the header once more."""
-        place = self._layout.roles.of.index("src")
+        """False where rows are too short or too long, blank, or the header once more."""
+        width, place = self._layout.width, self._layout.roles.of.index("src")
+        if len(columns) < width or any(map(any, columns[width:])):
+            return False
         return all(columns[place]) and not (self._header and self._header[place] in columns[place])
 
     def _gather(self, split: Split) -> Cells:

@@ -57,9 +57,27 @@ def parse(text: str) -> Moment | None:
     return Moment(seconds, zoned) if seconds else None
 
 
+def parse_iso(cells: list[str]) -> tuple[list[float], bool] | None:
+    """A whole column at once and whether it has zones, if it is all ISO 8601 of one kind."""
+    if not all(map(_ISO.match, cells)):
+        return None
+    try:
+        moments = list(map(datetime.fromisoformat, cells))
+        epoch = datetime(1970, 1, 1, tzinfo=moments[0].tzinfo and UTC)
+        return [(moment - epoch).total_seconds() for moment in moments], bool(epoch.tzinfo)
+    except (ValueError, TypeError, OverflowError):
+        return None
+
+
+@lru_cache(maxsize=1 << 17)
+def time_of_day(text: str) -> float | None:
+    """Seconds since midnight UTC, if the text is a clock time and nothing else."""
+    clock = _CLOCK.fullmatch(text.lower())
+    return _seconds_of(clock) if clock else None
+
+
 def is_clock(text: str) -> bool:
-    """Whether the text is a time of day alone, as in the column after a date."""
-    return ":" in text and bool(_CLOCK.fullmatch(text.lower()))
+    return len(text) <= 32 and time_of_day(text) is not None
 
 
 def from_digits(text: str) -> float | None:

@@ -75,13 +75,14 @@ def find_layout(
         header = ["", *header]  # R writes no name above its row names
     if not (header or banner.columns):
         header = top.commented_header(comments, splitter, width)
-    if header and not names.names_both_ends(header) and len(header) < width:
-        header = None
+    if header and not names.names_both_ends(header):
+        misfit = len(header) < width or (len(header) > width and splitter.delimiter == BLANKS)
+        header = None if misfit else header
     width = len(header) if header else width
     sample = [[(*cells, *[""] * width)[place] for _, cells in rows] for place in range(width)]
     roles = _roles(settings, banner, header, sample)
-    open_ended = isinstance(splitter, Attributed) or not header
-    open_ended &= bool(settings.columns or banner.columns or isinstance(splitter, Attributed))
+    positional = bool(settings.columns or banner.columns) and not header
+    open_ended = positional or isinstance(splitter, Attributed)
     layout = Layout(banner, splitter, start, width, open_ended, header, roles, sample)
     _describe(layout, remarks, notes)
     return layout
@@ -111,6 +112,8 @@ def _top(
 ) -> tuple[list[str] | None, int, int | None]:
     """The header's names, the number of rows above the data, and the rows that they promise."""
     line, cells = rows[0]
+    if top.is_matrix(rows):
+        raise UserError("the file is an adjacency matrix; export it as a list of edges")
     place = top.find_header(rows)
     if place is None and settings.header:
         counts = all(map(top.is_count, cells))
@@ -128,7 +131,7 @@ def _top(
             "--no-header makes it an edge"
         )
         return None, 1, declared
-    if len(rows) > 1 and not any(map(is_figure, cells)):
+    if len(rows) > 1 and len(cells) > 1 and not any(map(is_figure, cells)):
         remarks.append(f"there is no header: {quoted(' '.join(cells))} is an edge; see --header")
     return None, 0, None
 
@@ -166,8 +169,6 @@ _UNNAMED_KIND = ("kind", "_", "kind")
 
 
 def _refuse_other_tables(header: list[str], sample: list[list[str]]) -> None:
-    if len(header) > 2 and header[1:][: len(sample[0])] == sample[0][: len(header) - 1]:
-        raise UserError("the file is an adjacency matrix; export it as a list of edges")
     if [name.lower() for name in header[:2]] == ["id", "label"]:
         raise UserError("the file is a table of nodes (Id, Label); give the table of edges")
     for name, meaning in zip(header, map(names.meaning_of, header), strict=True):

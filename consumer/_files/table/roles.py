@@ -77,6 +77,8 @@ def by_names(header: Sequence[str], columns: Sample) -> Roles:
     figures = [place for place in unnamed if kinds[place] in ("weight", "either")]
     if len(figures) == 1 and "weight" not in roles.of and names.is_tally(header[figures[0]]):
         roles.of[figures[0]] = "weight"
+    elif len(figures) == len(unnamed) == 1 and not {"weight", "ts"} & set(roles.of):
+        _infer_extra(roles, figures[0], kinds, columns)
     return roles
 
 

@@ -51,16 +51,17 @@ class Splitter:
         """The same splitter, for another pass over the file."""
         return copy.deepcopy(self)
 
-    def at_once(self, block: Block, width: int) -> list[list[str]] | None:
-        """The block's columns, if it holds nothing but plain rows of exactly this width."""
+    def at_once(self, block: Block) -> list[list[str]] | None:
+        """The block's columns, if it holds nothing but plain rows of one width."""
         text = block.text
-        if '"' in text or "\0" in text or OVERLONG in text:
+        if not text or '"' in text or "\0" in text or OVERLONG in text:
             return None
         marked = any(mark in text for mark in COMMENT_MARKS)
         if marked and (self.delimiter == BLANKS or _MARKED_LINE.search("\n" + text)):
             return None
         # One split does the whole block. A NUL for each line end proves that the rows line up.
         cells, count = self._all_cells(text), text.count("\n")
+        width = cells.index("\0")
         if len(cells) != count * (width + 1) or cells[width :: width + 1].count("\0") != count:
             return None
         return [cells[place :: width + 1] for place in range(width)]
@@ -115,16 +116,16 @@ class Delimited(Splitter):
         self.delimiter = delimiter
         self._held: list[tuple[int, str]] = []
 
-    def at_once(self, block: Block, width: int) -> list[list[str]] | None:
+    def at_once(self, block: Block) -> list[list[str]] | None:
         if self._held:
             return None
         if '"' not in block.text:
-            return super().at_once(block, width)
+            return super().at_once(block)
         if "\0" in block.text or _MARKED_LINE.search("\n" + block.text):
             return None
         lines = block.text.split("\n")[:-1]
         rows = self._parse(lines, strict=True)
-        if len(rows) != len(lines) or set(map(len, rows)) != {width}:
+        if len(rows) != len(lines) or len(set(map(len, rows))) != 1:
             return None
         return [list(map(str.strip, column)) for column in zip(*rows, strict=True)]
 
@@ -184,8 +185,20 @@ class Attributed(Splitter):
         self.delimiter = delimiter
         self.keys: dict[str, None] = {}
 
-    def at_once(self, block: Block, width: int) -> None:
-        return None
+    def at_once(self, block: Block) -> list[list[str]] | None:
+        """The usual file has a weight on every edge and nothing else, or no attributes at all."""
+        if self.delimiter != BLANKS or list(self.keys) != ["weight"]:
+            return None
+        count = block.text.count("\n")
+        if block.text.count(" {}\n") == count:
+            columns = super().at_once(Block(block.line, block.text.replace(" {}\n", "\n")))
+            return [*columns, [""] * count] if columns and len(columns) == 2 else None
+        columns = super().at_once(block)
+        if not columns or len(columns) != 4 or columns[2].count("{'weight':") != count:
+            return None
+        weights = "".join(columns[3]).split("}")[:-1]
+        plain = len(weights) == count == block.text.count("}\n") and "(" not in block.text
+        return [columns[0], columns[1], weights] if plain and "'" not in "".join(weights) else None
 
     def _cells(self, line: str) -> list[str] | str:
         pair, brace, rest = line.partition("{")

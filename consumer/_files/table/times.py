@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rrstream.schemas._decode import Floats
 from rrstream.schemas._values import TIME_UNITS
@@ -19,6 +20,7 @@ Scale = Literal["unix", "serial", "digits", "year"]
 
 _LIMITS, _PER_SECOND = np.array(TIME_UNITS).T
 _SERIAL_OF_1970 = 25569
+_MOST_DAYS = 100_000
 _DOTTED = re.compile(r"\d\d?\. ?\d\d?\. ?\d\d")
 
 
@@ -28,7 +30,7 @@ def to_seconds(values: Floats) -> Floats:
     return seconds
 
 
-def is_recent(values: Floats) -> np.ndarray[tuple[int, ...], np.dtype[np.bool_]]:
+def is_recent(values: Floats) -> NDArray[np.bool_]:
     """Which numbers are Unix times from 1980 to 2100."""
     seconds = to_seconds(values)
     return (seconds >= 315_532_800) & (seconds < 4_102_444_800)
@@ -80,7 +82,8 @@ class Times:
         self._numbers = numbers
         self._evidence = evidence
         self._notes = notes
-        self._zone_told = False
+        # A log has many events a day, so each day's spelling is worked out once.
+        self._midnights: dict[str, int] = {}
         meanings = {
             "serial": "a spreadsheet's serial dates (days since 1899-12-30), in UTC",
             "digits": "dates written as YYYYMMDD, in UTC",
@@ -90,6 +93,9 @@ class Times:
             notes.say(f"times are {meanings[scale]}")
 
     def at_once(self, cells: list[str]) -> Floats | None:
+        if iso := dates.parse_iso(cells):
+            self._tell_of_zone(zoned=iso[1])
+            return np.array(iso[0])
         if self._scale != "unix" or (plain := self._numbers.at_once(cells)) is None:
             return None
         values = np.array(plain)
@@ -98,8 +104,15 @@ class Times:
         return None if self._recent_only and not is_recent(values).all() else to_seconds(values)
 
     def one(self, cell: str) -> float:
+        day, _, clock = cell.partition(" ")
+        since = 0.0 if not clock else dates.time_of_day(clock) if len(clock) <= 32 else None
+        if since is not None and day in self._midnights:
+            return self._midnights[day] + since
         if moment := dates.parse(cell):
-            return self._from_date(cell, moment)
+            value = self._from_date(cell, moment)
+            if since is not None and ":" not in day and len(self._midnights) < _MOST_DAYS:
+                self._midnights[day] = round(value - since)
+            return value
         if rough(cell) is None:
             raise Unreadable("is neither a date nor a Unix time")
         value = self._numbers.one(cell)
@@ -116,10 +129,12 @@ class Times:
             return seconds
         raise Unreadable("is unlike the other times of its column")
 
-    def _from_date(self, cell: str, moment: dates.Moment) -> float:
-        if not (moment.zoned or self._zone_told):
-            self._zone_told = True
+    def _tell_of_zone(self, *, zoned: bool) -> None:
+        if not zoned:
             self._notes.say("dates without a time zone are taken as UTC")
+
+    def _from_date(self, cell: str, moment: dates.Moment) -> float:
+        self._tell_of_zone(zoned=moment.zoned)
         seconds = moment.seconds
         if len(seconds) == 2 and seconds["day-first"] == seconds["month-first"]:
             return seconds["day-first"]

@@ -46,6 +46,8 @@ def find_header(rows: Sequence[Row]) -> int | None:
             for column in figures
             if column < len(cells)
         )
+        # pandas leaves the name of its index blank.
+        words_for_figures |= place == 0 and not cells[0] and 0 in figures
         # `user1,user2` above `user2,user3` is an edge, which `_stands_apart` sees.
         worded = words_for_figures or (found is None and _sounds_unlike(cells, rows[place + 1 :]))
         if not (worded and _stands_apart(rows, place)):
@@ -105,6 +107,14 @@ def count_line(rows: Sequence[Row], count_rows: Callable[[], int | None]) -> int
         )
     # Some files list each undirected edge in both directions, and count it once.
     return total - 1 if total - 1 == edges or (total - 1 == 2 * edges > 10) else None
+
+
+def is_matrix(rows: Sequence[Row]) -> bool:
+    """Whether the names along the top come again down the side, with figures between them."""
+    (corner, *along), below = rows[0].cells, [cells for _, cells in rows[1:4]]
+    labelled = len(below) == 3 and along[:3] == [cells[0] for cells in below]
+    inside = (cell for cells in below for cell in cells[1:] if cell)
+    return labelled and not is_figure(corner) and all(map(is_figure, inside))
 
 
 def is_count(cell: str) -> bool:

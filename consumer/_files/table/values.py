@@ -46,9 +46,9 @@ def is_figure(cell: str) -> bool:
 
 def _number_kind(numbers: list[float]) -> Holds:
     values = np.array(numbers)
-    values = values[np.isfinite(values)]
+    values = values[np.abs(values) < 1e20]  # beyond that, neither a weight nor a time
     if not len(values):
-        return "text"
+        return "weight"
     recent = is_recent(values)
     steps = np.diff(values)
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())

@@ -1,0 +1,198 @@
+"""Applies a file's batches to a pipeline, stopping wherever a snapshot or an answer is due."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from rrstream.schemas._decode import Columns
+
+from .._errors import UserError
+from .._files import BadLine, Messages, Position, Question, Rejects, Rows, UpdateFile
+from .._files.batches import Indices, oriented, part
+from .._files.clock import EventClock
+from .._files.notes import counted
+from .._output import Progress
+from .._pipeline import Pipeline, Refusal, Request, parse_request
+from .._recording import Record
+from .schedule import Every, period_starts
+
+# A snapshot, and the event time that it stands at.
+OnSnapshot = Callable[[bytes, float | None], None]
+
+
+@dataclass
+class _Work:
+    """A batch on its way in. Row i came from `records[places[i]]`, if there are records."""
+
+    columns: Columns
+    lines: Indices
+    bad: list[BadLine]
+    places: Indices | None = None
+    records: list[Record] | None = None
+    rows_done: int = 0
+    records_done: int = 0
+    last_refused: int = -1
+
+
+class Player:
+    """A file without offsets counts as one partition that `feed` has filled."""
+
+    def __init__(
+        self, pipeline: Pipeline, on_snapshot: OnSnapshot, on_answer: Callable[[bytes], None]
+    ) -> None:
+        self._pipeline = pipeline
+        self._engine = pipeline.engine
+        self._on_snapshot = on_snapshot
+        self._on_answer = on_answer
+        self._clock = EventClock(self._engine.options.max_time_jump)
+        self._now = -np.inf
+        self._waiting: list[Request | Refusal] = []
+        self._snapshot_at: int | None = None
+        self._has_records = False
+        self._behind = 0
+
+    def play(self, file: UpdateFile, rejects: Rejects, every: Every, report: Progress) -> int:
+        """Apply the whole file, and return how many of its updates were applied."""
+        first, late, share = self._engine.stats.events, self._engine.stats.late, 0.0
+        self._snapshot_at, self._behind = None, 0
+        for batch in file:
+            before, share = share, file.fraction or 0.0
+            if isinstance(batch, Question):
+                self._waiting.append(parse_request(batch.raw))
+            elif isinstance(batch, Position):
+                self._enter_recording()
+                self._pipeline.offsets.update(batch.offsets)
+            else:
+                work = self._prepare(batch, file)
+                for done in self._run(work, rejects, every, first):
+                    detail = counted(self._engine.stats.events - first, "update")
+                    report(before + (share - before) * done, 1 if share else None, detail)
+            self._answer_due()
+        applied = self._engine.stats.events - first
+        if every.seconds and applied and self._clock.now == -np.inf:
+            raise UserError(file.lacks_times(f"--every {every}"))
+        self._tell_of_disorder(file, self._engine.stats.late - late, every)
+        return applied
+
+    def snapshot(self) -> None:
+        self._snapshot_at = self._engine.stats.events
+        self._on_snapshot(self._pipeline.snapshot(), self._now if self._now > -np.inf else None)
+
+    def give_up_waiting(self) -> None:
+        """The file has ended, so requests whose `min_offsets` are still ahead get their error."""
+        while self._waiting:
+            self._on_answer(self._pipeline.answer(self._waiting.pop(0)))
+
+    def _prepare(self, batch: Rows | Messages, file: UpdateFile) -> _Work:
+        if isinstance(batch, Rows):
+            self._pipeline.rejected.update(bad.code for bad in batch.bad)
+            return _Work(*batch)
+        records = batch.records
+        stamps = None if records is None else [record.timestamp for record in records]
+        if records:
+            self._enter_recording()
+        columns, places, rejected = self._pipeline.decode(batch.values, stamps)
+        bad = [BadLine(int(batch.lines[row]), code, reason) for row, code, reason in rejected]
+        both = bool(file.settings.undirected)
+        columns, places = oriented(columns, places, reverse=file.settings.reverse, both=both)
+        return _Work(columns, batch.lines[places], sorted(batch.bad + bad), places, records)
+
+    def _enter_recording(self) -> None:
+        """A base file's made-up offsets give way to real ones."""
+        if not self._has_records:
+            self._has_records = True
+            self._pipeline.offsets.clear()
+
+    def _run(self, work: _Work, rejects: Rejects, every: Every, first: int) -> Iterator[float]:
+        """Yields the share of the batch that is done, after each stop."""
+        count = len(work.lines)
+        if rejects.strict and work.bad:
+            count = int(np.searchsorted(work.lines, work.bad[0].line))
+        before, ts = self._clock.now, work.columns.ts
+        clock = np.full(count, before) if ts is None else self._clock.advance(ts[:count])
+        starts = period_starts(before, clock, every.seconds) if every.seconds else []
+        if every.seconds and ts is not None:
+            self._behind += int((ts[:count] < clock - every.seconds).sum())
+        starts.reverse()
+        while work.rows_done < count:
+            if starts and starts[-1] == work.rows_done:
+                starts.pop()
+                self._periodic_snapshot(first)
+            stop = starts[-1] if starts else count
+            if every.events:
+                into_period = (self._engine.stats.events - first) % every.events
+                stop = min(stop, work.rows_done + every.events - into_period)
+            if self._waiting:
+                stop = min(stop, max(self._next_awaited(work), work.rows_done + 1))
+            self._apply(work, stop, rejects)
+            self._now = float(clock[stop - 1])
+            if every.events and (self._engine.stats.events - first) % every.events == 0:
+                self._periodic_snapshot(first)
+            self._answer_due()
+            yield stop / count
+        self._pass_records(work, len(work.records or ()))
+        rejects.add(work.bad)
+
+    def _next_awaited(self, work: _Work) -> int:
+        """How many of the batch's rows it takes to reach an offset that a request waits for."""
+        reached = self._pipeline.offsets
+        awaited: dict[int, int] = {}
+        for request in self._waiting:
+            for name, offset in (getattr(request, "min_offsets", None) or {}).items():
+                if offset > reached.get(int(name), 0):
+                    awaited[int(name)] = min(offset, awaited.get(int(name), offset))
+        if work.records is None or work.places is None:
+            return (
+                work.rows_done + awaited[0] - reached.get(0, 0) if 0 in awaited else len(work.lines)
+            )
+        for place in range(work.records_done, len(work.records)):
+            record = work.records[place]
+            if record.offset + 1 >= awaited.get(record.partition, np.inf):
+                return int(np.searchsorted(work.places, place, "right"))
+        return len(work.lines)
+
+    def _periodic_snapshot(self, first: int) -> None:
+        if self._engine.stats.events not in (first, self._snapshot_at):
+            self.snapshot()
+
+    def _apply(self, work: _Work, stop: int, rejects: Rejects) -> None:
+        start, work.rows_done = work.rows_done, stop
+        src, dst, op, weight, ts = part(work.columns, start, stop)
+        refused = self._pipeline.apply(src, dst, weight, "add" if op is None else op, ts)
+        if work.records is None or work.places is None:
+            offsets = self._pipeline.offsets
+            if not self._has_records:
+                offsets[0] = offsets.get(0, 0) + stop - start
+        else:
+            self._pass_records(work, int(work.places[stop - 1]) + 1)
+        passed = bisect_left(work.bad, (int(work.lines[stop - 1]),))
+        origins, bad = work.lines if work.places is None else work.places, []
+        for row, code, reason in refused:
+            if origins[start + row] != work.last_refused:  # an undirected line counts once
+                work.last_refused = int(origins[start + row])
+                bad.append(BadLine(int(work.lines[start + row]), code, reason))
+        bad, work.bad = sorted(bad + work.bad[:passed]), work.bad[passed:]
+        rejects.add(bad)
+
+    def _pass_records(self, work: _Work, stop: int) -> None:
+        for record in (work.records or [])[work.records_done : stop]:
+            self._pipeline.offsets[record.partition] = record.offset + 1
+        work.records_done = stop
+
+    def _answer_due(self) -> None:
+        for request in [each for each in self._waiting if self._pipeline.is_due(each)]:
+            self._waiting.remove(request)
+            self._on_answer(self._pipeline.answer(request))
+
+    def _tell_of_disorder(self, file: UpdateFile, late: int, every: Every) -> None:
+        cure = "" if self._has_records else "; --sort replays the file in order of time"
+        if self._behind:
+            dropped = f", and {late:,} were already outside the window" if late else ""
+            file.notes.say(
+                f"warning: time steps back in this file: {counted(self._behind, 'update')} came "
+                f"more than {every} late, after the snapshots of their time{dropped}{cure}"
+            )
+        elif late:
+            file.notes.say(f"warning: {counted(late, 'update')} came too late for the window{cure}")
