@@ -40,6 +40,16 @@ def amount(value: float) -> str:
     return f"{value:,.0f}" if value >= 1000 else f"{value:.1f}" if value >= 10 else f"{value:.2f}"
 
 
+def roughly(value: float) -> str:
+    return f"{value:,.0f}" if value >= 10 else f"{value:.1f}"
+
+
+def duration(seconds: float) -> str:
+    units = {"day": _DAY, "hour": 3600, "minute": 60, "second": 1}
+    unit = next((name for name, size in units.items() if seconds % size == 0), "second")
+    return f"{seconds / units[unit]:,.10g} {unit}{'s' * (seconds != units[unit])}"
+
+
 def percent_at_least(share: float) -> str:
     return f"{math.floor(share * 1000 + 1e-9) / 10:g}%"
 

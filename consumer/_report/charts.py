@@ -11,7 +11,7 @@ from .history import Frame
 
 WIDTH = 960
 _LEFT, _RIGHT, _TOP, _BOTTOM = 58, 24, 26, 42
-_RANKS, _RANK_COLUMNS, _RANK_PITCH = 10, 8, 28
+_RANKS, _RANK_PITCH = 10, 28
 _MOST_MARKS = 120
 
 
@@ -98,7 +98,8 @@ def influence_chart(
 
 
 def rank_chart(frames: Sequence[Frame], timeline: Timeline, k: int) -> Ranks:
-    count = min(len(frames), _RANK_COLUMNS)
+    long_ids = any(sum(map(_width, vertex)) > 82 for vertex in list(frames[-1].standings)[:_RANKS])
+    count = min(len(frames), 6 if long_ids else 8)
     shown = [frames[round(at * (len(frames) - 1) / (count - 1))] for at in range(count)]
     pill_width = min((WIDTH - 30) / count * 0.74, 220) // 2 * 2
     x = Scale(0, count - 1, 30 + pill_width / 2, WIDTH - 12 - pill_width / 2)
@@ -145,11 +146,13 @@ def spread_chart(results: Sequence[dict[str, Any]]) -> tuple[Axes, str, list[Mar
 
 
 def _shortened(vertex: str, pixels: float) -> str:
+    """The middle goes, since long ids often differ only at the end."""
     text = plain(vertex)
-    ends = list(accumulate(map(_width, text)))
-    if ends[-1] <= pixels:
+    if sum(map(_width, text)) <= pixels:
         return text
-    return text[: sum(end <= pixels - _width("…") for end in ends)] + "…"
+    half = (pixels - _width("…")) / 2
+    head, tail = (sum(w <= half for w in accumulate(map(_width, t))) for t in (text, text[::-1]))
+    return f"{text[:head]}…{text[len(text) - tail :]}"
 
 
 def _width(char: str) -> float:

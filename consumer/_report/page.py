@@ -19,9 +19,8 @@ from .._files.rejects import refuse_overwriting
 from .._output import plain
 from .._pipeline import Pipeline
 from .._replay import Every
-from .._settings import DURATION
 from . import charts
-from .axes import Timeline, amount, percent_at_least
+from .axes import Timeline, amount, duration, percent_at_least, roughly
 from .history import Frame, History, leaders
 
 _MODELS = {"lt": "linear threshold", "wc": "weighted cascade", "ic": "independent cascade"}
@@ -70,7 +69,7 @@ class Report:
             version=version("rrstream"),
             options=options,
             model=_MODELS[options.model],
-            window=options.window and DURATION.show(options.window),
+            window=options.window and duration(options.window),
             every=every,
             inputs=self._inputs,
             warnings=self._warnings(),
@@ -133,6 +132,7 @@ def _template() -> jinja2.Template:
         "amount": amount,
         "at_least": percent_at_least,
         "plain": plain,
+        "roughly": roughly,
         "whole": "{:,}".format,
     }
     return environment.get_template("page.html")

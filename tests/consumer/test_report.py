@@ -111,7 +111,7 @@ def test_the_page_shows_the_replay_and_ids_stay_text(run, tmp_path):
     shown = [float(figure) for figure in page["influence"]]
     assert shown == pytest.approx([row["influence"] for row in top], abs=0.051)
     assert page["bands"][page["legend"].index(HOSTILE[0])]
-    assert [label[:10] for label in page["firsts"]] == [hub[:10] for hub in HOSTILE]
+    assert [label[:5] for label in page["firsts"]] == [hub[:5] for hub in HOSTILE]
     assert page["seeds"] == ["1", "2", "3"]
     assert all(re.fullmatch(r"at least [\d.]+% of the best", each) for each in page["certificates"])
     assert any("'<b>note</b>'" in line for line in page["reading"])
