@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from operator import itemgetter
 from typing import Any, TypeVar, cast
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Producer, TopicPartition
@@ -211,6 +212,5 @@ def headers_of(message: Message) -> list[tuple[str, bytes | None]]:
 
 def unpack(messages: Sequence[Message]) -> tuple[list[bytes | None], list[int]]:
     """The values and the timestamps of data messages, as `Pipeline.consume` takes them."""
-    return list(map(Message.value, messages)), [
-        stamp for _, stamp in map(Message.timestamp, messages)
-    ]
+    stamps = map(itemgetter(1), map(Message.timestamp, messages))
+    return list(map(Message.value, messages)), list(stamps)

@@ -1,8 +1,8 @@
 """The fast update decoder: message bytes in, columns out.
 
-Each message is parsed alone. The fields are then checked a column at a time, by loops that run
-inside the interpreter's C code. Only a column that holds something unusual is walked in Python,
-and that walk alone rejects, so a message's fate never depends on the batch that it came in.
+Once the messages are parsed, their fields are checked a column at a time, by loops that run inside
+the interpreter's C code. Only a column that holds something unusual is walked in Python, and that
+walk alone rejects, so a message's fate never depends on the batch that it came in.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -29,12 +29,15 @@ from ._values import (
 
 Floats = NDArray[np.float64]
 Body = dict[str, Any]
+ByKey = dict[str, list[Any]]
+Transpose = Callable[[Sequence[Any], Sequence[str]], ByKey | None]
 
 # An op's number is its place in this order, which is also the engine's.
 OP_NAMES = (*EDGE_OPS, *VERTEX_OPS)
 _OP_CODES = {name: code for code, name in enumerate(OP_NAMES)} | {"+": 0, "-": 1, None: 0}
 _FIRST_VERTEX_OP = len(EDGE_OPS)
 _NEEDS_WEIGHT = np.array([name in WEIGHTED_OPS for name in OP_NAMES])
+_FIELDS = ("src", "dst", "vertex", "op", "weight", "ts")
 _NUMBERS = {int, float, type(None)}
 # Stands in for a message that did not parse, so that its columns stay on the fast path.
 _PLACEHOLDER = {"src": "?", "dst": "?"}
@@ -58,39 +61,47 @@ class Decoded(NamedTuple):
 
 
 class Decoder:
-    """`mapping` gives dotted paths for fields; an empty path leaves that field unread."""
+    """`mapping` gives dotted paths for fields; an empty path leaves that field unread.
 
-    def __init__(self, mapping: Mapping[str, str] | None = None) -> None:
-        self._paths = dict(mapping or {})
+    `transpose` is a shortcut past parsing each message. Given the messages and the keys that are
+    wanted, it returns the values of each key that occurs, or declines with None. It must decline
+    unless every message is a valid JSON object of at most MAX_ID_BYTES.
+    """
+
+    def __init__(
+        self, mapping: Mapping[str, str] | None = None, transpose: Transpose | None = None
+    ) -> None:
+        self._paths = {name: name for name in _FIELDS} | dict(mapping or {})
+        self._keys = sorted({path.partition(".")[0] for path in self._paths.values() if path})
+        self._transpose = transpose
 
     def decode(self, values: Sequence[bytes | None]) -> Decoded:
-        return _Batch(values, self._paths).decode()
+        by_key = self._transpose(values, self._keys) if self._transpose else None
+        return _Batch(values, self._paths, by_key).decode()
 
 
 class _Batch:
-    def __init__(self, values: Sequence[Any], paths: Mapping[str, str]) -> None:
+    def __init__(
+        self, values: Sequence[Any], paths: Mapping[str, str], by_key: ByKey | None
+    ) -> None:
+        self._count = len(values)
         self._paths = paths
         self._rejected: dict[int, Malformed] = {}
-        try:
-            self._longest = max(map(len, values), default=0)
-        except TypeError:  # a tombstone
-            self._longest = max(len(value or b"") for value in values)
-        self._bodies = self._parse(values)
+        self._by_key = by_key
+        self._longest = MAX_ID_BYTES
+        if by_key is None:
+            self._longest = max(map(len, filter(None, values)), default=0)
+            self._bodies = self._parse(values)
 
     def decode(self) -> Decoded:
-        bodies = self._bodies
+        op = self._ops()
         src, dst = self._column("src"), self._column("dst")
-        # Many streams have no third field. Counting keys is cheaper than looking for three more.
-        if not self._paths and sum(map(len, bodies)) == 2 * len(bodies) and all(src) and all(dst):
-            columns = Columns(self._ids(src, "src"), self._ids(dst, "dst"), None, None, None)
-        else:
-            op = self._ops()
-            if op is not None:
-                self._name_vertices(op, src, dst)
-            src, dst = self._ids(src, "src"), self._ids(dst, "dst")
-            columns = Columns(src, dst, op, self._weights(op), self._times())
+        if op is not None and (op >= _FIRST_VERTEX_OP).any():
+            self._name_vertices(op, src, dst)
+        src, dst = self._ids(src, "src"), self._ids(dst, "dst")
+        columns = Columns(src, dst, op, self._weights(op), self._times())
         if self._rejected:
-            keep = np.ones(len(bodies), dtype=bool)
+            keep = np.ones(self._count, dtype=bool)
             keep[list(self._rejected)] = False
             columns = select(columns, keep)
         return Decoded(columns, self._rejected)
@@ -125,15 +136,19 @@ class _Batch:
         self._rejected.setdefault(index, Malformed(fault.code, fault.message))
 
     def _column(self, name: str) -> list[Any]:
-        path = self._paths.get(name, name)
-        if not path:
-            return [None] * len(self._bodies)
-        column: list[Any] = self._bodies
-        try:
-            for step in path.split("."):
+        """A fresh list of the field's values, with None where a message lacks it."""
+        key, *steps = self._paths[name].split(".")
+        if not key or (self._by_key is not None and key not in self._by_key):
+            return [None] * self._count
+        if self._by_key is None:
+            column: list[Any] = list(map(dict.get, self._bodies, repeat(key)))
+        else:
+            column = self._by_key[key].copy()
+        for step in steps:
+            try:
                 column = list(map(dict.get, column, repeat(step)))
-        except TypeError:  # a step met a list, a scalar or nothing
-            return [_follow(body, path) for body in self._bodies]
+            except TypeError:  # the step met a list, a scalar or nothing
+                column = [_follow(value, step) for value in column]
         return column
 
     def _walk(self, column: list[Any], parse: Callable[[Any], Any], filler: object) -> list[Any]:
@@ -147,7 +162,7 @@ class _Batch:
 
     def _ops(self) -> NDArray[np.uint8] | None:
         column = self._column("op")
-        if column.count(None) == len(column):
+        if _is_absent(column):
             return None
         try:
             codes = bytearray(map(_OP_CODES.__getitem__, column))
@@ -156,10 +171,10 @@ class _Batch:
         return np.frombuffer(codes, dtype=np.uint8)
 
     def _name_vertices(self, op: NDArray[np.uint8], src: list[Any], dst: list[Any]) -> None:
-        path = self._paths.get("vertex", "vertex")
+        vertices = self._column("vertex")
         for index in np.flatnonzero(op >= _FIRST_VERTEX_OP).tolist():
             try:
-                vertex = self._id(_follow(self._bodies[index], path), "vertex")
+                vertex = self._id(vertices[index], "vertex")
             except Malformed as fault:
                 self._reject(index, fault)
                 vertex = "?"
@@ -170,7 +185,7 @@ class _Batch:
             "".join(column)  # the quickest proof that all are strings
         except TypeError:
             if set(map(type, column)) <= {int, str}:
-                column = list(map(str, column))
+                column = [f"{value}" for value in column]  # a third quicker than map(str)
             else:
                 return self._walk(column, lambda value: self._id(value, name), "?")
         short = self._longest <= MAX_ID_BYTES or max(map(len, column)) * 4 <= MAX_ID_BYTES
@@ -180,13 +195,14 @@ class _Batch:
 
     def _id(self, value: object, name: str) -> str:
         if value is None:
-            where = f" (at {self._paths[name][:200]})" if self._paths.get(name) else ""
+            path = self._paths[name]
+            where = "" if path in (name, "") else f" (at {path[:200]})"
             raise Malformed("missing_id", f"the update has no {name}{where}")
         return parse_id(value, name)
 
     def _weights(self, op: NDArray[np.uint8] | None) -> Floats | None:
         column = self._column("weight")
-        if op is None and column.count(None) == len(column):
+        if op is None and _is_absent(column):
             return None
         weight = _numbers(column)
         if weight is None or (weight < 0).any() or (weight > MAX_WEIGHT).any():
@@ -199,7 +215,7 @@ class _Batch:
 
     def _times(self) -> Floats | None:
         column = self._column("ts")
-        if column.count(None) == len(column):
+        if _is_absent(column):
             return None
         ts = _numbers(column)
         if ts is None or (np.abs(ts) >= TIME_UNITS[-1][0]).any():
@@ -222,21 +238,22 @@ def select(columns: Columns, keep: NDArray[np.bool_]) -> Columns:
     )
 
 
-def _follow(value: Any, path: str) -> Any:
-    """The value at a dotted path, where a number picks from a list; None if there is none."""
-    for step in path.split("."):
-        if type(value) is dict and step:
-            value = value.get(step)
-        elif type(value) is list and step.isdecimal() and int(step) < len(value):
-            value = value[int(step)]
-        else:
-            return None
-    return value
+def _follow(value: Any, step: str) -> Any:
+    """One step of a path, where a number picks from a list; None if there is nothing there."""
+    if type(value) is list and step.isdecimal() and int(step) < len(value):
+        return value[int(step)]
+    return value.get(step) if type(value) is dict else None
 
 
 def _numbers(column: list[Any]) -> Floats | None:
     """The column with NaN for null, unless it holds something that is not a number."""
-    return np.array(column, dtype=np.float64) if set(map(type, column)) <= _NUMBERS else None
+    if not set(map(type, column)) <= _NUMBERS:
+        return None
+    return np.fromiter(column, np.float64, len(column))
+
+
+def _is_absent(column: list[Any]) -> bool:
+    return not column or (column[0] is None and column.count(None) == len(column))
 
 
 def _parse_op(value: Any) -> int:

@@ -6,7 +6,7 @@ It has no clock and no I/O, so the same events, order and options give the same 
 from rrstream.schemas._requests import Refusal, Request, parse_request
 
 from ._messages import error_response, response_key
-from ._open import open_engine
+from ._open import load_kernels, open_engine
 from ._pipeline import Pipeline, Rejected, ServiceStatus
 
 __all__ = [
@@ -16,6 +16,7 @@ __all__ = [
     "Request",
     "ServiceStatus",
     "error_response",
+    "load_kernels",
     "open_engine",
     "parse_request",
     "response_key",

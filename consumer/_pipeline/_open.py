@@ -35,3 +35,7 @@ def load_kernels() -> None:
             bar(done, total, name)
 
         Engine.compile(progress=report)
+        # Imported only now, so that the engine's count of kernels is its own.
+        from ._transpose import transpose
+
+        transpose([b"{}"], ["src"])

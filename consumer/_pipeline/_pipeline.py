@@ -59,10 +59,12 @@ class Pipeline:
     """
 
     def __init__(self, engine: "Engine", mapping: Mapping[str, str] | None = None) -> None:
+        from ._transpose import transpose  # needs numba, which --help must not load
+
         self.engine = engine
         self.offsets: dict[int, int] = {}
         self.rejected: Counter[str] = Counter()
-        self._decoder = Decoder(mapping)
+        self._decoder = Decoder(mapping, transpose)
 
     def consume(
         self, values: Sequence[bytes | None], timestamps: Sequence[int] | None = None
@@ -86,7 +88,7 @@ class Pipeline:
         if malformed:
             rows = np.delete(rows, list(malformed))
         if timestamps is not None:
-            stamps = np.asarray(timestamps, dtype=np.float64)[rows] / 1e3
+            stamps = np.fromiter(timestamps, np.int64, len(timestamps))[rows] / 1e3
             stamps[stamps < 0] = np.nan
             own = stamps if columns.ts is None else columns.ts
             columns = columns._replace(ts=np.where(np.isnan(own), stamps, own))

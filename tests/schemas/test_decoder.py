@@ -18,10 +18,10 @@ from tests.schemas.fuzzing import mutations
 GOOD = b'{"src": "a", "dst": "b"}'
 
 
-def fates(values, mapping=None):
+def fates(values, mapping=None, shortcut=None):
     """For each message, its rejection's code or its row as (op, src, dst, weight, ts)."""
     values = [orjson.dumps(v) if isinstance(v, dict) else v for v in values]
-    (src, dst, op, weight, ts), rejected = Decoder(mapping).decode(values)
+    (src, dst, op, weight, ts), rejected = Decoder(mapping, shortcut).decode(values)
     assert len(src) == len(dst) == len(values) - len(rejected)
 
     def cell(column, row):
