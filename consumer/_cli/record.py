@@ -16,6 +16,7 @@ from .._output import note, progress
 from .._recording import End, Start, write_line
 from .._settings import PATH, SWITCH, KafkaSettings, argument, setting
 from ._positions import OFFSET_OR_OFFSETS, PAST_TIME
+from ._signals import on_stop
 
 if TYPE_CHECKING:
     from .._client._history import History
@@ -69,7 +70,7 @@ def run(record: RecordSettings, kafka: KafkaSettings) -> int:
 
     if str(record.file) != "-" and record.file.is_file() and not record.force:
         raise UserError(f"{record.file} exists; choose another name, or add --force")
-    with closing(History(kafka)) as history:
+    with closing(History(kafka, kafka.topics.updates)) as history:
         ranges = _ranges(history, record)
         with _create(record.file) as out, _interruption() as interrupted:
             count, reached = _copy(history, ranges, out, interrupted)
@@ -148,12 +149,8 @@ def _interruption() -> Iterator[threading.Event]:
             raise KeyboardInterrupt
         interrupted.set()
 
-    previous = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
+    with on_stop(stop):
         yield interrupted
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """`rrstream watch`."""
 
-import signal
 import time
 from contextlib import closing, suppress
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING
 from .._errors import UserError
 from .._output import Output, note
 from .._settings import SWITCH, KafkaSettings, OutputSettings, setting
+from ._signals import on_stop
 
 if TYPE_CHECKING:
     from .._client._snapshots import Published, Snapshots
@@ -39,15 +39,11 @@ def run(watch: WatchSettings, kafka: KafkaSettings, output: OutputSettings) -> N
             printer.show(recent[-1].raw)
             return
         # Stopping is how this command ends well, and the terminal has to be put back.
-        previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-        try:
-            with suppress(KeyboardInterrupt):
-                if printer.tables:
-                    _draw(snapshots, recent, nothing)
-                else:
-                    _print(snapshots, recent, nothing, printer)
-        finally:
-            signal.signal(signal.SIGTERM, previous)
+        with suppress(KeyboardInterrupt), on_stop():
+            if printer.tables:
+                _draw(snapshots, recent, nothing)
+            else:
+                _print(snapshots, recent, nothing, printer)
 
 
 def _print(

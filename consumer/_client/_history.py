@@ -1,4 +1,4 @@
-"""Reading the updates topic back, between offsets, as one sequence of records."""
+"""Reading a topic back, between offsets, as one sequence of records."""
 
 import heapq
 import time
@@ -33,9 +33,9 @@ class _Lane:
 class History:
     """`held` is the range of offsets in each partition, as it was when this was opened."""
 
-    def __init__(self, settings: KafkaSettings) -> None:
+    def __init__(self, settings: KafkaSettings, topic: str) -> None:
         self._settings = settings
-        self.topic = topic = settings.topics.updates
+        self.topic = topic
         partitions = find_topics(settings, [topic], create=False)[topic]
         defaults = {"group.id": f"{settings.name}.client", "fetch.wait.max.ms": 50}
         self._consumer = open_consumer(settings, defaults, {"enable.partition.eof": True})

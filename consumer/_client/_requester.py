@@ -2,7 +2,7 @@
 
 import time
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import orjson
@@ -27,8 +27,13 @@ class Requester:
         self._consumer: Consumer | None = None
         self._producer = open_producer(settings, {"linger.ms": 0})
 
-    def exchange(self, request: Mapping[str, Any], timeout: float) -> bytes:
-        """The response's bytes. A request without an id is given one."""
+    def exchange(
+        self, request: Mapping[str, Any], timeout: float, check: Callable[[], None] = lambda: None
+    ) -> bytes:
+        """The response's bytes. A request without an id is given one.
+
+        `check` is called while waiting, and may raise to end the wait.
+        """
         token = uuid.uuid4().hex
         body = {"id": token} | {name: value for name, value in request.items() if value is not None}
         consumer = self._consumer or self._listen(timeout)
@@ -41,6 +46,7 @@ class Requester:
         while (left := give_up - time.monotonic()) > 0 and not failures:
             message = consumer.poll(min(left, 0.1))
             self._producer.poll(0)
+            check()
             if message is None:
                 continue
             if error := message.error():

@@ -79,7 +79,7 @@ class Snapshots:
             Snapshot.model_validate_json(raw)
         except ValidationError:
             return None  # anyone can write to a topic
-        lag = dict(headers_of(message)).get("lag") or b""
+        lag = dict(headers_of(message)).get("rrstream-lag") or b""
         return Published(raw, message.timestamp()[1] / 1e3, int(lag) if lag.isdigit() else None)
 
     def _note_outage(self, error: KafkaError) -> None:

@@ -1,0 +1,20 @@
+"""Ending a command in good order, whichever signal asks."""
+
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+
+@contextmanager
+def on_stop(handler: Callable[..., Any] = signal.default_int_handler) -> Iterator[None]:
+    """Treat SIGTERM and a closed terminal like Ctrl-C: by default, raise KeyboardInterrupt."""
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+        numbers.append(signal.SIGHUP)
+    previous = {number: signal.signal(number, handler) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, before in previous.items():
+            signal.signal(number, before)
