@@ -16,7 +16,7 @@ from ._parts import Parts
 from ._recovery import check_identity, check_position
 from ._streams import PositionLost
 
-_BATCH = 2000
+_BATCH = 4000
 _TURN = 0.02
 # With more lag than this, reading comes before snapshots and before keeping the sample warm.
 _BEHIND = 10_000

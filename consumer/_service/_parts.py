@@ -1,6 +1,7 @@
 """Connecting, recovering and wiring up everything that the loop works with."""
 
 import logging
+import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -30,6 +31,7 @@ class Config:
     engine: EngineSettings
     serve: ServeSettings
     mapping: MappingSettings
+    hold_snapshots: threading.Event
 
     @property
     def meaning(self) -> Meaning:

@@ -35,9 +35,10 @@ class Service:
         mapping: MappingSettings | None = None,
     ) -> None:
         self.url: str | None = None
-        self._config = Config(
-            kafka, redis, engine, serve or ServeSettings(), mapping or MappingSettings()
-        )
+        # While this is set no snapshot is made, so that a burst of updates costs one refresh.
+        self.hold_snapshots = threading.Event()
+        serve, mapping = serve or ServeSettings(), mapping or MappingSettings()
+        self._config = Config(kafka, redis, engine, serve, mapping, self.hold_snapshots)
         self._report = Report()
         self._step_began = math.inf
         self._stop_by = math.inf

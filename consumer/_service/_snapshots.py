@@ -21,19 +21,21 @@ class Snapshots:
         self._parts = parts
         self._send = send
         self._settings = parts.config.serve
+        self._held = parts.config.hold_snapshots
         self._published = 0
         self._pace = Pace()
 
     def room(self) -> int | None:
         """How many more updates may be applied before a snapshot is due by count."""
         every = self._settings.snapshot_every
-        if every is None:
+        if every is None or self._held.is_set():
             return None
         return max(0, (self._published // every + 1) * every - self._events())
 
     def publish_if_due(self, behind: bool) -> None:
         outbox, interval = self._parts.outbox, self._settings.snapshot_interval
-        if outbox.full or (self._events() == self._published and not outbox.snapshot_lost):
+        unchanged = self._events() == self._published and not outbox.snapshot_lost
+        if unchanged or outbox.full or self._held.is_set():
             return
         if outbox.snapshot_lost:
             due = self._pace.due(max(interval, 1.0), _SHARE_WHEN_BEHIND)
