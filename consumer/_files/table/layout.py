@@ -16,7 +16,7 @@ from .splitting import BLANKS, Attributed, Row, Splitter, is_comment
 from .values import holds, is_figure
 
 _SEPARATOR_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
-_ROUNDED_ID = re.compile(r"\d[.,]\d{1,5}E\+\d\d")
+_UNNAMED_KIND = ("kind", "_", "kind")
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,10 @@ def _top(
             remarks.append(f"skipped {counted(place, 'row')} above the header, from {title}")
         if not names.names_both_ends(rows[place].cells):
             remarks.append(f"line {rows[place].line} is the header; --no-header makes it an edge")
-        return rows[place].cells, place + 1, None
+        ruled = any(top.is_rule(row.cells) for row in rows[place + 1 : place + 2])
+        if ruled:
+            remarks.append(f"skipped line {rows[place + 1].line}, a rule under the header")
+        return rows[place].cells, place + 1 + ruled, None
     if (declared := top.count_line(rows, count_rows)) is not None:
         remarks.append(
             f"line {line} ({' '.join(cells)}) counts the vertices and the edges; "
@@ -165,9 +168,6 @@ def _roles(
     return by_values(sample, header)
 
 
-_UNNAMED_KIND = ("kind", "_", "kind")
-
-
 def _refuse_other_tables(header: list[str], sample: list[list[str]]) -> None:
     if [name.lower() for name in header[:2]] == ["id", "label"]:
         raise UserError("the file is a table of nodes (Id, Label); give the table of edges")
@@ -206,9 +206,3 @@ def _describe(layout: Layout, remarks: list[str], notes: Notes) -> None:
     if unused:
         more = f" and {len(unused) - 8} more" if len(unused) > 8 else ""
         notes.say(f"not used: {', '.join(unused[:8])}{more}; --columns chooses otherwise")
-    ids = (cell for end in ("src", "dst") for cell in layout.sample[roles.of.index(end)])
-    if rounded := next(filter(_ROUNDED_ID.fullmatch, ids), None):
-        notes.say(
-            f"warning: the id {quoted(rounded)} looks rounded by a spreadsheet, which merges "
-            "different ids; export the column as text"
-        )

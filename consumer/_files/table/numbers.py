@@ -51,11 +51,10 @@ class Numbers:
     """Reads one column. 1,234 is settled by the column's other cells, or else by the user."""
 
     def __init__(
-        self, mark: DecimalMark | None, *, semicolons: bool, evidence: Evidence, notes: Notes
+        self, mark: DecimalMark | None, *, trust_points: bool, evidence: Evidence, notes: Notes
     ) -> None:
         self._mark = mark
-        # Semicolons are the sign of a locale in which 1.234 may be a thousand and more.
-        self._trust_points = not semicolons
+        self._trust_points = trust_points
         self._evidence = evidence
         self._notes = notes
 

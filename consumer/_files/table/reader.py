@@ -18,6 +18,7 @@ from ..notes import Notes, quoted
 from ..settings import FileSettings
 from ..text import UNDECODED, Block
 from .cells import Cells, Grid, count_rows
+from .ids import are_floats, whole
 from .layout import Layout, find_layout
 from .numbers import Numbers, Unreadable
 from .times import Times, is_recent, scale_of
@@ -57,6 +58,7 @@ class TableReader:
         self._settings = settings
         self._notes = notes
         self._cells = Cells([], np.empty(0, np.int64), [], "")
+        self._float_ids = {end: are_floats(self._sampled(end), notes) for end in ("src", "dst")}
         self._recent_times = False
         self._weights = self._numbers("weight")
         self._times = self._time_reader()
@@ -132,6 +134,8 @@ class TableReader:
         return src, dst
 
     def _ids(self, name: str, ids: list[str], faults: Faults) -> list[str]:
+        if self._float_ids[name]:
+            ids = list(map(whole, ids))
         plain = self._cells.text.isascii()
         if not plain and not unicodedata.is_normalized("NFC", "\n".join(ids)):
             self._notes.say("accents stored apart from their letters are joined to them (NFC)")
@@ -237,9 +241,14 @@ class TableReader:
             yield from self._column(role, cells) or ()
 
     def _numbers(self, role: str) -> Numbers:
+        # Semicolons mark a locale where 1.234 may be thousands; so may tabs, with a 15 beside it.
+        delimiter, whole_numbers = (
+            self._layout.splitter.delimiter,
+            map(str.isdigit, self._sampled(role)),
+        )
         return Numbers(
             self._settings.decimal,
-            semicolons=self._layout.splitter.delimiter == ";",
+            trust_points=delimiter != ";" and not (delimiter == "\t" and any(whole_numbers)),
             evidence=lambda: self._evidence(role),
             notes=self._notes,
         )

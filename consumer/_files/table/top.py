@@ -109,6 +109,11 @@ def count_line(rows: Sequence[Row], count_rows: Callable[[], int | None]) -> int
     return total - 1 if total - 1 == edges or (total - 1 == 2 * edges > 10) else None
 
 
+def is_rule(cells: Sequence[str]) -> bool:
+    """The dashes that a database client draws, or that stand for "no unit"."""
+    return all(cell and not cell.strip("-=+:") for cell in cells[:2])
+
+
 def is_matrix(rows: Sequence[Row]) -> bool:
     """Whether the names along the top come again down the side, with figures between them."""
     (corner, *along), below = rows[0].cells, [cells for _, cells in rows[1:4]]

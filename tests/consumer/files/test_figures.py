@@ -43,6 +43,12 @@ def test_a_lone_separator_is_asked_about(read):
     assert column(read(content, decimal="point"), "weight") == [7, 1.234]
 
 
+def test_points_between_tabs_are_in_doubt_only_beside_whole_numbers(read):
+    assert column(read("a\tb\t1.200\nb\tc\t2.000\n"), "weight") == [1.2, 2]
+    with pytest.raises(UserError, match="--decimal"):
+        read("a\tb\t1.200\nb\tc\t15\n")
+
+
 def test_the_other_decimal_mark_is_reported(read):
     assert "decimal comma, as the others" in read(sheet("weight", "1,5", "2.5")).bad[3]
 

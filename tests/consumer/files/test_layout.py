@@ -19,6 +19,10 @@ FAMILIES = {
     ),
     "remarks": ("1 2 # first\n# between\n2 3\n", [E12, E23]),
     "ids stay text": ("007 7\n1.0 1\n", [edge("007", 7), edge("1.0", 1)]),
+    "numpy's floats": ("1.000000000000000000e+00 2.000000000000000000e+00\n", [E12]),
+    "pandas' floats": ("from,to\n1,2.0\n2,3.0\n", [E12, E23]),
+    "versions stay text": ("1.0 1.5\n1.5 1.0\n", [edge("1.0", "1.5"), edge("1.5", "1.0")]),
+    "a rule under the header": ("src dst\n--- ---\na b\n", [AB]),
     "snap": ("# Nodes: 3 Edges: 2\n# FromNodeId\tToNodeId\n1\t2\n2\t3\n", [E12, E23]),
     "snap undirected": ("# Undirected graph: x.txt\n1\t2\n", [E12, edge(2, 1)]),
     "snap with a label": (f"1 2 {T} RT\n", [edge(1, 2, ts=T)]),
@@ -165,4 +169,5 @@ def test_the_reading_is_told(read):
         "looks rounded by a spreadsheet",
     ):
         assert told in notes
+    assert "'1,001' looks like a formatted number" in read("1,001\t7\n").notes
     assert "declares 3 edges but has 1" in read("% asym positive\n% 3 2 2\n1 2 1\n").notes
