@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from operator import itemgetter
+from operator import call, itemgetter
 from typing import Any, TypeVar, cast
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Producer, TopicPartition
@@ -12,6 +12,7 @@ from confluent_kafka.admin import AdminClient
 from confluent_kafka.cimpl import NewTopic
 
 from ._errors import UserError
+from ._output import note
 from ._settings import KafkaSettings
 
 Client = TypeVar("Client")
@@ -38,11 +39,13 @@ _START_OR_RENAME = "check --name, or start `rrstream serve`"
 _SECRET_WORDS = ("password", "secret", "passphrase", "key", "token", "jaas", "oauthbearer.config")
 
 log = logging.getLogger("rrstream.kafka")
-log.addHandler(logging.NullHandler())
 
 
 class _ClientLog:
-    """Takes librdkafka's log lines to the logger `rrstream.kafka`, without secrets."""
+    """Takes librdkafka's log lines to the logger `rrstream.kafka`, without secrets.
+
+    A command that keeps no log prints them only if the user has set the property `debug`.
+    """
 
     def __init__(self, settings: KafkaSettings) -> None:
         self._settings = settings
@@ -50,14 +53,19 @@ class _ClientLog:
     def log(self, level: int, template: str, *arguments: object) -> None:
         text = template % arguments
         # One set of properties serves producers and consumers, and each would warn of the other's.
-        if not text.startswith("CONFWARN"):
+        if text.startswith("CONFWARN"):
+            return
+        if log.hasHandlers():
             log.log(level, "%s", redact(self._settings, text))
+        elif self._settings.kafka.get("debug"):
+            note(redact(self._settings, text))
 
 
 def redact(settings: KafkaSettings, text: str) -> str:
     """librdkafka quotes a value that it refuses, so its texts pass through here."""
     for key, value in settings.kafka.items():
-        if value and any(word in key.lower() for word in _SECRET_WORDS):
+        public = key.endswith((".location", ".url"))
+        if value and not public and any(word in key.lower() for word in _SECRET_WORDS):
             text = text.replace(value, "***")
     return text
 
@@ -91,8 +99,10 @@ def _open(
     defaults: Properties,
     rules: Properties,
 ) -> Client:
-    for key in _CONSUMER_RULES.keys() & settings.kafka.keys():
-        if settings.kafka[key].lower() != str(_CONSUMER_RULES[key]).lower():
+    # An empty value undoes one set elsewhere. Passed on, an empty group.id aborts the process.
+    given = {key: value for key, value in settings.kafka.items() if value}
+    for key in _CONSUMER_RULES.keys() & given.keys():
+        if given[key].lower() != str(_CONSUMER_RULES[key]).lower():
             raise UserError(f"rrstream depends on its own value of {key}; drop that Kafka property")
     base = {
         "bootstrap.servers": settings.brokers,
@@ -102,7 +112,7 @@ def _open(
         "socket.nagle.disable": True,
     }
     try:
-        return make({**base, **defaults, **settings.kafka, **rules})
+        return make({**base, **defaults, **given, **rules})
     except (KafkaException, TypeError, ValueError, AttributeError) as error:
         cause = describe(settings, error)
         raise UserError(f"the Kafka client refuses its settings: {cause}; check --kafka") from None
@@ -203,10 +213,15 @@ def watermarks(
 
 
 def headers_of(message: Message) -> list[tuple[str, bytes | None]]:
-    """A message's headers. The client cannot hand them over if a name is not UTF-8."""
+    """A message's headers, or none if a name is not UTF-8, which the protocol forbids.
+
+    For such a name the client leaves an error pending, and keeps a list with a hole in it that
+    would crash the process. A direct call may skip the interpreter's check for pending errors.
+    """
     try:
-        return cast("list[tuple[str, bytes | None]]", message.headers() or [])
+        return cast("list[tuple[str, bytes | None]]", call(message.headers) or [])
     except (UnicodeDecodeError, SystemError):
+        message.set_headers([])
         return []
 
 

@@ -1,0 +1,48 @@
+"""Kafka clients: their errors, their secrets, and a record that only a faulty producer writes."""
+
+import shutil
+import socket
+import subprocess
+from contextlib import closing
+
+import pytest
+from confluent_kafka import TopicPartition
+
+from rrstream.consumer._errors import UserError
+from rrstream.consumer._kafka import find_topics, headers_of, open_consumer, open_producer
+from rrstream.consumer._settings import KafkaSettings
+from tests.support import missing
+
+
+def test_a_refused_property_is_named_without_the_password(mock_broker):
+    properties = {"sasl.password": "hunter2", "security.protocol": "hunter2"}
+    with pytest.raises(UserError, match=r'"\*\*\*" for configuration property "security.protocol"'):
+        open_producer(KafkaSettings(brokers=mock_broker, kafka=properties))
+
+
+def test_an_empty_property_is_unset(mock_broker):
+    settings = KafkaSettings(brokers=mock_broker, kafka={"group.id": ""})
+    with closing(open_consumer(settings)) as consumer:
+        assert consumer.assignment() == []
+
+
+def test_a_broker_that_refuses_connections():
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        settings = KafkaSettings(brokers=f"127.0.0.1:{silent.getsockname()[1]}")
+        with pytest.raises(UserError, match=r"Connection refused.*check --brokers"):
+            find_topics(settings, ["t"], create=True, timeout=1)
+
+
+def test_a_header_name_that_is_not_utf_8(mock_broker):
+    kcat = shutil.which("kcat") or missing("kcat is not installed")
+    settings, topic = KafkaSettings(brokers=mock_broker), "odd-headers"
+    # Enough good ones first for the interpreter to specialize the call.
+    for header, count in ((b"good=v", 59), (b"\xff=v", 1)):
+        command = [kcat, "-P", "-b", mock_broker, "-t", topic, "-p", "0", "-H", header]
+        subprocess.run(command, input=b"x\n" * count, check=True)
+    with closing(open_consumer(settings)) as consumer:
+        consumer.assign([TopicPartition(topic, 0, 0)])
+        messages = consumer.consume(60, 60)
+    for _ in range(2):
+        assert [headers_of(message) for message in messages] == [[("good", b"v")]] * 59 + [[]]
