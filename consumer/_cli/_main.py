@@ -2,6 +2,7 @@
 
 import functools
 import importlib
+import io
 import os
 import signal
 import sys
@@ -31,6 +32,8 @@ Run = Callable[..., int | None]
 
 
 def main() -> NoReturn:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has every character
     sys.exit(execute(sys.argv[1:]))
 
 

@@ -77,10 +77,11 @@ def run(
 ) -> None:
     """Send one request to the service and print its answer.
 
-    rrstream ask im --k 10 --exclude alice bob
-    rrstream ask spread --seeds alice bob
-    rrstream ask top_k --k 5
-    rrstream ask status
+    Examples:
+      rrstream ask im --k 10 --exclude alice bob
+      rrstream ask spread --seeds alice bob
+      rrstream ask top_k --k 5
+      rrstream ask status
     """
     from .._client._requester import Requester
 

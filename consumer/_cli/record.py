@@ -72,8 +72,14 @@ def run(record: RecordSettings, kafka: KafkaSettings) -> int:
         raise UserError(f"{record.file} exists; choose another name, or add --force")
     with closing(History(kafka, kafka.topics.updates)) as history:
         ranges = _ranges(history, record)
-        with _create(record.file) as out, _interruption() as interrupted:
-            count, reached = _copy(history, ranges, out, interrupted)
+        try:
+            with _create(record.file) as out, _interruption() as interrupted:
+                count, reached = _copy(history, ranges, out, interrupted)
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            cause = f"cannot write {record.file}: {error.strerror}"
+            raise UserError(f"{cause}; record to another place") from None
     offsets = ",".join(f"{partition}:{offset}" for partition, offset in reached.items())
     early = "Interrupted. " if interrupted.is_set() else ""
     note(f"{early}Recorded {count:,} records of {history.topic}, up to offsets {offsets}.")

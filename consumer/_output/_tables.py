@@ -67,7 +67,14 @@ def _ranking(ranking: Body, before: Ranks | None, rows: int | None) -> list[Rend
     if gone := [vertex for vertex, r in (before or {}).items() if r <= len(shown)]:
         names = ", ".join(plain(vertex) for vertex in gone if vertex not in still)
         if names:
-            parts.append(Text(f"Dropped out: {names}", "red", no_wrap=True, overflow="ellipsis"))
+            parts.append(
+                Text(
+                    f"Left the top {len(shown):,}: {names}",
+                    "red",
+                    no_wrap=True,
+                    overflow="ellipsis",
+                )
+            )
     hidden = f"{len(top) - len(shown):,} more rows, " if len(shown) < len(top) else ""
     summary = (
         f"{hidden}{_count(ranking['contenders_total'], 'contender')}, "

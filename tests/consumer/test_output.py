@@ -64,7 +64,7 @@ def test_a_table_marks_who_rose_and_fell(screen):
         "2 b 53.5 2.50 1,055.8",
         "3 a 53.5 2.50 1,055.8 ▼ 2",
         "4 e 53.5 2.50 1,055.8 new",
-        "Dropped out: d",
+        "Left the top 4: d",
     ]
     assert "max error 31.0%" in lines[9]
     assert "raise --max-memory" in lines[10]

@@ -1,0 +1,172 @@
+"""`rrstream demo`."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import orjson
+
+from .._errors import UserError
+from .._files import FileSettings, Rejects, RejectSettings, UpdateFile, open_file, reject_log
+from .._files.feeder import outgoing
+from .._output import Output, note, progress
+from .._settings import (
+    PATH,
+    SWITCH,
+    EngineSettings,
+    MappingSettings,
+    OutputSettings,
+    argument,
+    setting,
+)
+from ._signals import on_stop
+
+if TYPE_CHECKING:
+    from .._demo import Stage
+
+_STEPS = 6
+_FIRST_STEP_OF_A_PIPE = 10_000
+_ROWS = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class DemoSettings:
+    """Demo"""
+
+    file: Path | None = argument(
+        "The updates to feed; - is standard input. Without it, a generated stream.",
+        PATH,
+        default=None,
+    )
+    keep: bool = setting(
+        False, "Stay up at the end, and print the addresses.", SWITCH, flag_only=True
+    )
+
+
+def run(
+    demo: DemoSettings,
+    reading: FileSettings,
+    bad: RejectSettings,
+    mapping: MappingSettings,
+    engine: EngineSettings,
+    output: OutputSettings,
+) -> None:
+    """Run the service on an embedded broker and an embedded Redis.
+
+    Feeds FILE or a generated stream, shows the ranking as it changes, and asks a few questions
+    through the topics. Nothing needs installing, and nothing is left behind.
+    """
+    from .._demo import open_stage
+    from .._pipeline import load_kernels
+
+    printer = Output(output.json)
+    with on_stop(), ExitStack() as stack:
+        file = None
+        if demo.file is not None:
+            log = stack.enter_context(reject_log(bad, demo.file))
+            opened = open_file(str(demo.file), reading, mapping.field, announce=True)
+            file = stack.enter_context(opened)
+            if engine.window and not file.timed:
+                raise UserError(file.lacks_times("--window"))
+            rejects = Rejects(file.label, strict=bad.strict, log=log)
+        load_kernels()
+        stage = stack.enter_context(open_stage(engine))
+        note(f"The service is up, on an embedded broker ({stage.kafka.brokers}) and Redis.")
+        steps = _generated(stage, engine.model) if file is None else _fed(stage, file, rejects)
+        last = _show_steps(stage, steps, printer, strict=bad.strict)
+        if file is not None:
+            rejects.finish(stage.sent, f"sent to {stage.kafka.topics.updates}")
+        _tell_of_dead_letters(stage, fatal=last is None)
+        _ask_questions(stage, last or b"", engine, printer)
+        if demo.keep:
+            _keep(stage)
+        else:
+            note("`rrstream demo --keep` stays up for your own updates and questions.")
+
+
+def _generated(stage: "Stage", model: str) -> Iterator[str]:
+    from .._demo import generated_steps
+
+    for headline, batch in generated_steps(model):
+        stage.send(batch)
+        yield headline
+
+
+def _fed(stage: "Stage", file: UpdateFile, rejects: Rejects) -> Iterator[str]:
+    """Sends the file in steps, and yields after each. A pipe has no length, so steps double."""
+    lines = file.estimate_updates()
+    step = -(-lines * (2 if file.settings.undirected else 1) // _STEPS) if lines else None
+    shown, goal = 0, step or _FIRST_STEP_OF_A_PIPE
+    for batch in outgoing(file, rejects):
+        done = 0
+        while done < len(batch.keys):
+            stop = min(len(batch.keys), done + goal - stage.sent)
+            stage.send(batch, done, stop)
+            done = stop
+            if stage.sent == goal:
+                yield f"Sent {stage.sent:,} updates."
+                shown, goal = goal, goal + (step or goal)
+    if stage.sent > shown:
+        yield f"Sent {stage.sent:,} updates."
+
+
+def _show_steps(
+    stage: "Stage", steps: Iterator[str], printer: Output, *, strict: bool
+) -> bytes | None:
+    """Returns the last snapshot."""
+    last = None
+    while True:
+        with progress("Feeding"):
+            headline = next(steps, None)
+        if headline is None:
+            return last
+        note(headline)
+        with progress("Sampling"):
+            snapshot = stage.snapshot()
+        if strict:
+            _tell_of_dead_letters(stage, fatal=True)
+        if snapshot is not None:
+            printer.show(last := snapshot, _ROWS)
+
+
+def _tell_of_dead_letters(stage: "Stage", *, fatal: bool) -> None:
+    counts = stage.service.report().rejected
+    examples = stage.dead_letters() if counts else {}
+    for code, count in sorted(counts.items(), key=lambda item: -item[1]):
+        line = f"service rejected {count:,} of the updates: {examples.get(code, code)}"
+        if fatal:
+            raise UserError(f"the {line}; `rrstream replay` names their lines")
+        note(f"The {line}")
+
+
+def _ask_questions(stage: "Stage", last: bytes, engine: EngineSettings, printer: Output) -> None:
+    leaders = [row["vertex"] for row in orjson.loads(last)["top"][: min(_ROWS, engine.k_max)]]
+    k = len(leaders) or 1
+    questions: list[tuple[str, dict[str, Any]]] = [
+        (f"Which {k} reach the most together?", {"type": "im", "k": k}),
+        (f"How many do the top {k} reach together?", {"type": "spread", "seeds": leaders}),
+        ("How is the service doing?", {"type": "status"}),
+    ]
+    for question, request in questions:
+        note(f"Asking on {stage.kafka.topics.requests}: {question}")
+        with progress("Waiting"):
+            response = stage.ask(id=request["type"], **request)
+        printer.show(response)
+        if error := orjson.loads(response).get("error"):
+            raise UserError(f"the service refused a request: {error['message']}")
+
+
+def _keep(stage: "Stage") -> None:
+    with suppress(KeyboardInterrupt):
+        for line in (
+            "The demo stays up until Ctrl-C. In another terminal:",
+            f"  export RRSTREAM_BROKERS={stage.kafka.brokers} RRSTREAM_REDIS={stage.redis.redis}",
+            "  rrstream watch",
+            "  rrstream ask im --k 5",
+            "  rrstream feed FILE --rate 5000",
+        ):
+            note(line)
+        while not stage.service.join(0.2):
+            pass
