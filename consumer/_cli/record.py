@@ -82,7 +82,8 @@ def run(record: RecordSettings, kafka: KafkaSettings) -> int:
             raise UserError(f"{cause}; record to another place") from None
     offsets = ",".join(f"{partition}:{offset}" for partition, offset in reached.items())
     early = "Interrupted. " if interrupted.is_set() else ""
-    note(f"{early}Recorded {count:,} records of {history.topic}, up to offsets {offsets}.")
+    records = "1 record" if count == 1 else f"{count:,} records"
+    note(f"{early}Recorded {records} of {history.topic}, up to offsets {offsets}.")
     return 128 + signal.SIGINT if interrupted.is_set() else 0
 
 

@@ -25,7 +25,8 @@ class Requester:
     def __init__(self, settings: KafkaSettings) -> None:
         self._settings = settings
         self._consumer: Consumer | None = None
-        self._producer = open_producer(settings, {"linger.ms": 0})
+        # A repeated request is harmless, and idempotence would cost a wait for a producer id.
+        self._producer = open_producer(settings, {"linger.ms": 0, "enable.idempotence": False})
 
     def exchange(
         self, request: Mapping[str, Any], timeout: float, check: Callable[[], None] = lambda: None

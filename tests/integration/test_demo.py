@@ -7,10 +7,14 @@ import signal
 import socket
 import subprocess
 import sys
+import time
+from itertools import accumulate
 
 import pytest
 
 from rrstream.consumer._cli import execute
+from rrstream.consumer._files.feeder import Feeder
+from rrstream.consumer._pipeline import Pipeline
 from tests.integration.deployment import LIGHT_FLAGS, graph_in, graph_of
 from tests.integration.servers import PATIENCE
 from tests.support import shared
@@ -44,13 +48,27 @@ def test_wiki_vote(capsys):
     assert (answers["im"]["graph"]["vertices"], answers["im"]["graph"]["edges"]) == (7115, 103_689)
 
 
-def test_nothing_is_lost_past_the_embedded_broker_s_5_mib(capsys, tmp_path, monkeypatch):
-    monkeypatch.setattr("rrstream.consumer._cli.demo._STEPS", 1)
+def test_the_feeder_stays_within_the_embedded_broker_s_5_mib(capsys, tmp_path, monkeypatch):
     rng = random.Random(0)
-    updates = [{"src": n, "dst": "hub", "pad": rng.randbytes(100_000).hex()} for n in range(80)]
+    updates = [{"src": n, "dst": "hub", "pad": rng.randbytes(100_000).hex()} for n in range(60)]
     path = tmp_path / "big.jsonl"
     path.write_text("".join(json.dumps(update) + "\n" for update in updates))
+    unread, consume, send = [0], Pipeline.consume, Feeder.send
+
+    def slow_consume(pipeline, values, timestamps):
+        time.sleep(0.2)
+        unread.append(-sum(map(len, values)))
+        return consume(pipeline, values, timestamps)
+
+    def counted_send(feeder, batch, start, stop):
+        unread.append(sum(map(len, batch.values[start:stop])))
+        send(feeder, batch, start, stop)
+
+    monkeypatch.setattr("rrstream.consumer._cli.demo._STEPS", 1)
+    monkeypatch.setattr(Pipeline, "consume", slow_consume)
+    monkeypatch.setattr(Feeder, "send", counted_send)
     assert graph_in(demo(capsys, path)[0][-1]) == graph_of(updates)
+    assert 1 << 20 < max(accumulate(unread)) < 4 << 20
 
 
 def test_the_service_s_rejections_are_told(capsys, tmp_path):
