@@ -16,7 +16,7 @@ from .._pipeline import Refusal, Request, ServiceStatus, error_response, parse_r
 from ._observe import log
 from ._pacing import Pace
 from ._parts import Parts
-from ._streams import Asked, Outgoing, size_of
+from ._streams import Asked, Outgoing
 
 MAX_WAITING = 10_000
 # As sent. A parsed list of short ids takes some ten times that.
@@ -28,7 +28,6 @@ class _Ticket(NamedTuple):
     asked: Asked
     request: Request | Refusal
     arrived: float
-    size: int
 
 
 class Desk:
@@ -76,13 +75,12 @@ class Desk:
             return None
         if self._ready:
             ticket = self._ready.popleft()
-            self._held_bytes -= ticket.size
+            self._held_bytes -= ticket.asked.size
             return ticket
         asked = parts.requests.poll(patience)
         if asked is None:
             return None
-        message = asked.message
-        return _Ticket(asked, parse_request(message.value()), time.monotonic(), size_of(message))
+        return _Ticket(asked, parse_request(asked.value), time.monotonic())
 
     def _handle(self, ticket: _Ticket) -> None:
         request = ticket.request
@@ -90,7 +88,7 @@ class Desk:
             self._respond(ticket, self._answer(request))
         elif self.waiting < MAX_WAITING and self._held_bytes < _MAX_WAITING_BYTES:
             self._waiting.append(ticket)
-            self._held_bytes += ticket.size
+            self._held_bytes += ticket.asked.size
         else:
             cause = f"{self.waiting:,} requests are already waiting for their min_offsets"
             self._respond(ticket, error_response(request.id, "overloaded", f"{cause}; ask later"))
@@ -135,8 +133,8 @@ class Desk:
             return error_response(request.id, "internal", "the query failed; the log says why")
 
     def _respond(self, ticket: _Ticket, body: bytes) -> None:
-        parts, (message, settle), request = self._parts, ticket.asked, ticket.request
-        self._send(parts.envelopes.response(message, request.id, body, settle))
+        parts, request = self._parts, ticket.request
+        self._send(parts.envelopes.response(ticket.asked, request.id, body))
         kind = "invalid" if isinstance(request, Refusal) else request.type
         error = orjson.loads(body).get("error")
         parts.metrics.requests.labels(kind, error["code"] if error else "ok").inc()

@@ -1,8 +1,8 @@
 """The service's ends in Kafka: what it reads, what it sends, and what it knows of the topics."""
 
-from ._envelopes import Envelopes, Outgoing, size_of
+from ._envelopes import Asked, Envelopes, Outgoing
 from ._outbox import MAX_HELD_BYTES, Outbox
-from ._requests import Asked, Requests
+from ._requests import Requests
 from ._topics import Topics, TopicView
 from ._updates import PositionLost, Updates
 
@@ -17,5 +17,4 @@ __all__ = [
     "TopicView",
     "Topics",
     "Updates",
-    "size_of",
 ]

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from operator import methodcaller
 from typing import Literal
 
 from confluent_kafka import Message
@@ -48,6 +49,24 @@ class Outgoing:
         return self.size + 2048
 
 
+@dataclass(frozen=True)
+class Asked:
+    """A request as it came. `settle` must be called once its response is delivered."""
+
+    key: bytes | None
+    value: bytes | None
+    headers: Headers
+    settle: Callable[[], None]
+
+    @classmethod
+    def of(cls, message: Message, settle: Callable[[], None]) -> "Asked":
+        return cls(message.key(), message.value(), _headers(message), settle)
+
+    @property
+    def size(self) -> int:
+        return len(self.key or b"") + len(self.value or b"") + _size(self.headers)
+
+
 class Envelopes:
     def __init__(self, settings: KafkaSettings, reply_topics: Sequence[str]) -> None:
         self._name = settings.name.encode()
@@ -58,11 +77,8 @@ class Envelopes:
         """One key keeps snapshots in order, and lets the topic be compacted."""
         return Outgoing("snapshot", self._topics.snapshots, self._name, body, [_JSON])
 
-    def response(
-        self, request: Message, request_id: str | int | None, body: bytes, done: Callable[[], None]
-    ) -> Outgoing:
-        given = _headers(request)
-        echoed = [header for header in given if header[0] in _CORRELATION]
+    def response(self, asked: Asked, request_id: str | int | None, body: bytes) -> Outgoing:
+        echoed = [header for header in asked.headers if header[0] in _CORRELATION]
 
         def shrink(large: Outgoing) -> Outgoing:
             cause = f"the response has {large.size:,} bytes, more than {large.topic} takes"
@@ -70,11 +86,11 @@ class Envelopes:
             kept = echoed if _size(echoed) <= _SMALL else []
             return replace(large, value=error, headers=[_JSON, *kept], shrink=None)
 
-        home, key = self._topics.responses, response_key(request_id, request.key())
+        home, key = self._topics.responses, response_key(request_id, asked.key)
         response = Outgoing(
-            "response", home, key, body, [_JSON, *echoed], shrink=shrink, on_delivery=done
+            "response", home, key, body, [_JSON, *echoed], shrink=shrink, on_delivery=asked.settle
         )
-        last = dict(given)
+        last = dict(asked.headers)
         if topic := self._reply_topic(last):
             partition = _reply_partition(last.get("kafka_replyPartition"))
             response = replace(response, topic=topic, partition=partition, home=home)
@@ -130,14 +146,15 @@ def _cut(letter: Outgoing, reason: Headers) -> Outgoing:
 
 
 def _headers(message: Message) -> Headers:
+    """None at all if a name is not UTF-8. Call it once a message.
+
+    For such a name confluent-kafka sets an exception and still returns, and keeps, a broken list.
+    A direct call stops checking for that once the interpreter has specialised it.
+    """
     try:
-        return list(message.headers() or ())  # type: ignore[arg-type]
-    except (UnicodeDecodeError, SystemError):  # a header's name is not UTF-8
+        return list(methodcaller("headers")(message) or ())
+    except (UnicodeDecodeError, SystemError):
         return []
-
-
-def size_of(message: Message) -> int:
-    return len(message.key() or b"") + len(message) + _size(_headers(message))
 
 
 def _size(headers: Headers) -> int:

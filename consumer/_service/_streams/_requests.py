@@ -1,16 +1,13 @@
 """Reading requests, and committing each only after its response and all before it are delivered."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
 
 from confluent_kafka import (
     OFFSET_BEGINNING,
     OFFSET_STORED,
     KafkaError,
     KafkaException,
-    Message,
     TopicPartition,
 )
 
@@ -19,6 +16,7 @@ from ..._settings import KafkaSettings
 from .._observe import Trouble
 from .._pacing import Pace
 from ._clients import close_within, common_defaults
+from ._envelopes import Asked
 from ._topics import TopicView
 
 _DEFAULTS = {
@@ -32,13 +30,6 @@ _RULES = {"auto.offset.reset": "earliest", "enable.partition.eof": False}
 _COMMIT_INTERVAL = 0.2
 # Repeating a commit mends one that failed, and keeps Kafka from expiring the offsets.
 _RECOMMIT_INTERVAL = 30.0
-
-
-class Asked(NamedTuple):
-    """A request's message. `settle` must be called once its response is delivered."""
-
-    message: Message
-    settle: Callable[[], None]
 
 
 @dataclass
@@ -93,7 +84,7 @@ class Requests:
         progress, offset = self._partitions[message.partition() or 0], message.offset() or 0
         progress.next = offset + 1
         progress.unsettled.add(offset)
-        return Asked(message, partial(progress.unsettled.discard, offset))
+        return Asked.of(message, partial(progress.unsettled.discard, offset))
 
     def commit(self, now: bool = False) -> None:
         """Never blocks. Closing waits for the last commit."""
