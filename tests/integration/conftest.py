@@ -1,0 +1,120 @@
+"""`deployment` runs a test twice: on the embedded servers, and on Apache Kafka with Redis."""
+
+import logging
+import shutil
+import threading
+
+import pytest
+
+from rrstream.engine import Engine
+from tests.integration.deployment import Deployment
+from tests.integration.servers import PATIENCE, Kafka, Redis, redis_binary
+from tests.support import missing
+
+
+@pytest.fixture(scope="session")
+def kafka(tmp_path_factory):
+    if not (shutil.which("java") and shutil.which("mvn")):
+        missing("real Kafka is not tested: it needs Java 17 and Maven")
+    with Kafka(tmp_path_factory.mktemp("kafka")) as server:
+        yield server
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compiled():
+    """Once, so that no test spends its patience on the compiler."""
+    Engine.compile()
+
+
+@pytest.fixture
+def start_redis(request, tmp_path_factory):
+    def start(kind, password=None):
+        binary = redis_binary(kind) or missing("real Redis is not tested: it needs redis-server")
+        server = Redis(binary, tmp_path_factory.mktemp(kind), password).__enter__()
+        request.addfinalizer(server.__exit__)
+        return server
+
+    return start
+
+
+@pytest.fixture(params=["valkey", "redis"])
+def redis(request, start_redis):
+    return start_redis(request.param)
+
+
+@pytest.fixture
+def embedded(mock_broker, start_redis, tmp_path):
+    with Deployment(mock_broker, False, start_redis("valkey"), tmp_path) as deployment:
+        deployment.create(*deployment.topics)
+        yield deployment
+
+
+@pytest.fixture
+def bare(kafka, start_redis, tmp_path):
+    """Apache Kafka, with no topics yet. Without redis-server, Valkey serves a laptop as well."""
+    with Deployment(kafka.address, True, start_redis(_real_kind()), tmp_path) as deployment:
+        yield deployment
+
+
+@pytest.fixture
+def real(bare):
+    bare.create(bare.topics.updates, bare.topics.requests)
+    bare.create(
+        bare.topics.snapshots, bare.topics.responses, bare.topics.dead_letters, partitions=1
+    )
+    return bare
+
+
+@pytest.fixture(params=["embedded", "real"])
+def deployment(request):
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture
+def logged(caplog):
+    """The messages that services in this process have logged under an event's name."""
+    caplog.set_level(logging.INFO, "rrstream.service")
+    return lambda event: [r.getMessage() for r in caplog.records if vars(r).get("event") == event]
+
+
+class Gate:
+    """Holds up the calls of one method while it is shut."""
+
+    def __init__(self):
+        self._open, self._reached = threading.Event(), threading.Event()
+
+    def wait_reached(self):
+        assert self._reached.wait(PATIENCE)
+
+    def open(self):
+        self._open.set()
+
+    def hold(self):
+        self._reached.set()
+        self._open.wait(PATIENCE)
+
+
+@pytest.fixture
+def gate(monkeypatch):
+    """`gate(owner, name)` holds up the next call of that method, as a slow machine would."""
+    gates = []
+
+    def install(owner, name):
+        original, first = getattr(owner, name), threading.Lock()
+        gates.append(gate := Gate())
+
+        def held(*arguments, **options):
+            if first.acquire(blocking=False):
+                gate.hold()
+            return original(*arguments, **options)
+
+        monkeypatch.setattr(owner, name, held)
+        return gate
+
+    yield install
+    for gate in gates:
+        gate.open()
+
+
+def _real_kind():
+    return "redis" if redis_binary("redis") else "valkey"
