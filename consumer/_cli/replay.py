@@ -9,10 +9,11 @@ import orjson
 
 from .._errors import UserError
 from .._files import FileSettings, Rejects, RejectSettings, UpdateFile, open_file, reject_log
+from .._files.notes import counted
 from .._files.settings import COLUMNS
 from .._output import Output, note, progress
 from .._pipeline import Pipeline, Refusal, Request, open_engine, parse_request
-from .._replay import EVERY, Every, Player
+from .._replay import EVERY, Every, Player, updates_out_of_order
 from .._settings import (
     PATH,
     TEXT,
@@ -79,11 +80,17 @@ def run(
     printer = _Printer(Output(output.json), report, quiet=replay.every is None)
     with ExitStack() as stack:
         log = stack.enter_context(reject_log(bad, replay.file, replay.base))
+        late = _late_for_the_report(replay, reading, mapping)
         files = []
-        for path, settings in _inputs(replay, reading):
+        for path, settings in _inputs(replay, replace(reading, sort=True) if late else reading):
             file = stack.enter_context(open_file(str(path), settings, mapping.field, announce=True))
             _check_times(file, engine.window, replay.every if path is replay.file else None)
             files.append(file)
+        if late:
+            files[-1].notes.say(
+                f"in the file's own order, {counted(late, 'update')} would come more than "
+                f"{replay.every} late and be missing from the history; --no-sort keeps that order"
+            )
         pipeline = Pipeline(stack.enter_context(open_engine(engine)), mapping.field)
         player = Player(pipeline, printer.snapshot, printer.output.show)
         for file in files:
@@ -144,6 +151,16 @@ def _open_report(replay: ReplaySettings) -> "Report | None":
     from .._report import Report
 
     return Report(replay.report, inputs=[replay.file, replay.base])
+
+
+def _late_for_the_report(
+    replay: ReplaySettings, reading: FileSettings, mapping: MappingSettings
+) -> int:
+    """A report by periods says who mattered when, which the file's order must not decide."""
+    if not (replay.report and replay.every and replay.every.seconds and reading.sort is None):
+        return 0
+    with progress("Checking the order"):
+        return updates_out_of_order(replay.file, reading, mapping.field, replay.every.seconds)
 
 
 def _inputs(replay: ReplaySettings, reading: FileSettings) -> list[tuple[Path, FileSettings]]:

@@ -53,7 +53,7 @@ class UpdateFile:
         if self._sorter:
             if not self.timed:
                 raise UserError(self.lacks_times("--sort"))
-            notes.say("sorted by time (--sort)")
+            notes.say("sorted by time")
             self._batches = self._sorter.sort(self._batches)
 
     def __iter__(self) -> Iterator[Batch]:

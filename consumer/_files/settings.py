@@ -46,7 +46,7 @@ class FileSettings:
     )
     reverse: bool = setting(False, "Swap src and dst: the second id influences the first.", SWITCH)
     undirected: bool | None = setting(None, "Apply each edge in both directions.", SWITCH)
-    sort: bool = setting(False, "Take the updates in order of time, not of the file.", SWITCH)
+    sort: bool | None = setting(None, "Take the updates in order of time, not of the file.", SWITCH)
     header: bool | None = setting(None, "The first row is not an edge.", SWITCH)
     delimiter: str | None = setting(
         None, "What separates the fields: a character, tab or space.", _DELIMITER

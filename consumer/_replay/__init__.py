@@ -1,6 +1,7 @@
 """A file through the service's pipeline, with no broker."""
 
+from .disorder import updates_out_of_order
 from .player import Player
 from .schedule import EVERY, Every
 
-__all__ = ["EVERY", "Every", "Player"]
+__all__ = ["EVERY", "Every", "Player", "updates_out_of_order"]

@@ -121,6 +121,24 @@ def test_the_page_shows_the_replay_and_ids_stay_text(run, tmp_path):
     assert run(None, "--every", "1d")[1] == source
 
 
+def test_a_file_out_of_order_is_sorted_for_the_history(run):
+    rows = [f"hub,fan{day},{START + day * DAY}\n" for day in (0, 2, 4, 1, 3)]
+    content = "src,dst,ts\n" + "".join(rows)
+    result, source = run(content, "--every", "1d")
+    assert result.each("graph", "edges") == [1, 2, 3, 4, 5]
+    assert "1 update would come more than 1d late" in source
+    result, source = run(content, "--every", "1d", "--no-sort")
+    assert result.each("graph", "edges") == [1, 2, 5]
+    assert "Time steps back in this file" in source
+
+
+def test_a_file_whose_order_matters_is_left_in_it(run):
+    content = f"src,dst,ts,op\na,b,{START + 9 * DAY},add\na,b,{START},remove\n"
+    result, source = run(content, "--every", "1d")
+    assert result.messages[-1]["graph"]["edges"] == 0
+    assert "Time steps back in this file" in source
+
+
 def test_a_history_is_drawn_even_if_no_snapshots_are_printed(run):
     result, source = run("".join(f"hub{n % 2} fan{n}\n" for n in range(6)))
     assert len(result.messages) == 1

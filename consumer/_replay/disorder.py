@@ -1,0 +1,40 @@
+"""Whether a file is so far out of order that its history, taken as it stands, would mislead."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from rrstream.schemas._decode import Decoder
+
+from .._files import FileSettings, Messages, Rows, open_file
+from .._files.clock import EventClock
+from .._files.decoding import rows_of
+
+_TOLERATED_SHARE = 0.01
+
+
+def updates_out_of_order(
+    path: Path, settings: FileSettings, mapping: Mapping[str, str], period: float
+) -> int:
+    """How many updates come more than a period late; 0 if they are few, or cannot be moved.
+
+    Only timed `add` updates can: their sum, and so the last snapshot, is the same in any order.
+    """
+    if str(path) == "-" or not path.is_file():
+        return 0
+    clock, decoder, late, total = EventClock(), Decoder(mapping), 0, 0
+    with open_file(str(path), settings, mapping) as file:
+        for batch in file:
+            if isinstance(batch, Messages) and batch.records is None:
+                batch = rows_of(batch, decoder, settings)[0]
+            if not isinstance(batch, Rows):
+                return 0
+            src, _, op, _, ts = batch.columns
+            if not src:
+                continue
+            if ts is None or np.isnan(ts).any() or (op is not None and op.any()):
+                return 0
+            late += int((ts < clock.advance(ts) - period).sum())
+            total += len(src)
+    return late if late > _TOLERATED_SHARE * total else 0
