@@ -1,5 +1,6 @@
 """`rrstream checkpoint`."""
 
+import sys
 import time
 from contextlib import closing
 from dataclasses import dataclass
@@ -9,7 +10,15 @@ import orjson
 
 from .._errors import UserError
 from .._output import Output, byte_size, moment, note, plain
-from .._settings import EngineSettings, KafkaSettings, OutputSettings, argument, choice
+from .._settings import (
+    SWITCH,
+    EngineSettings,
+    KafkaSettings,
+    OutputSettings,
+    argument,
+    choice,
+    setting,
+)
 from .._store import (
     Checkpoints,
     Connection,
@@ -35,6 +44,7 @@ class CheckpointSettings:
         default="show",
         metavar="ACTION",
     )
+    yes: bool = setting(False, "Delete without asking on a terminal.", SWITCH, flag_only=True)
 
 
 def run(
@@ -49,7 +59,7 @@ def run(
         checkpoints, holder = Checkpoints(connection), Lease(connection).holder()
         where = f"named {kafka.name} in Redis at {connection.address}"
         if own.action == "delete":
-            return _delete(checkpoints, where)
+            return _delete(checkpoints, where, ask=not own.yes and sys.stdin.isatty())
         rows = _inspect(checkpoints, verify=own.action == "verify")
     if not rows:
         raise UserError(f"there is no checkpoint {where}; check --name and --redis")
@@ -77,7 +87,12 @@ def run(
     return None
 
 
-def _delete(checkpoints: Checkpoints, where: str) -> None:
+def _delete(checkpoints: Checkpoints, where: str, ask: bool) -> None:
+    if ask and checkpoints.slots():
+        note("Only a topic that still starts at offset 0 can rebuild the whole graph.")
+        note(f"Delete the checkpoints {where}? [y/N]")
+        if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+            raise UserError("nothing was deleted")
     try:
         found = checkpoints.delete()
     except Fenced:

@@ -80,6 +80,8 @@ class Checkpointer:
     def advances(self, offsets: Mapping[int, int]) -> bool:
         """A new leader that is behind the stored checkpoint must not replace it."""
         saved = self.saved
+        if not saved and self.lineage.generation:
+            return True  # the graph is from an earlier topic, so it is not empty at offset 0
         ahead = any(offset > saved.get(partition, 0) for partition, offset in offsets.items())
         return ahead and all(offsets.get(p, 0) >= offset for p, offset in saved.items())
 
@@ -103,6 +105,7 @@ class Checkpointer:
         )
         state = engine.state()
         cost = time.monotonic() - began
+        self._pace.record(began, cost)  # in case it fails before the upload
         self._job = _Job(term, contents, state, self._outbox.mark, read_at, cost)
         self.thread.wake()
 
@@ -125,7 +128,7 @@ class Checkpointer:
         self.stored, self._surveyed = found, began
 
     def _continues(self, contents: Contents) -> bool:
-        """False for a checkpoint from before --accept-new-topic: its offsets mean nothing now."""
+        """False for a checkpoint from before the offsets went back, as to a new topic."""
         return contents.generation >= self.lineage.generation
 
     def _work(self) -> None:

@@ -12,8 +12,9 @@ from ._parts import Parts
 from ._snapshots import Snapshots
 from ._streams import Outgoing
 
-# While queries have come this recently, the sample is kept fresh in steps this small.
-_ATTENTION = 300.0
+# While queries have come this recently, the sample is kept fresh in steps this small. A request
+# then waits only for the end of one step, since it is answered before any more is read.
+_ATTENTION = 60.0
 _STEP = 0.01
 
 
@@ -62,7 +63,7 @@ class Leader:
         if self.serving:
             self.snapshots.publish_if_due(behind)
             if not behind and time.monotonic() < self.desk.queried_at + _ATTENTION:
-                parts.sample.keep_warm(_STEP, share=0.5)
+                parts.sample.keep_warm(_STEP)
             parts.requests.commit()
         interval = parts.config.serve.checkpoint_interval
         if parts.checkpointer.due(self.term, parts.updates.offsets, interval):

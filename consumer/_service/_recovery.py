@@ -90,6 +90,11 @@ def starting_point(
     if serve.accept_new_topic and _why_new(topic_id, offsets, view):
         log("new_topic_accepted", f"adding the new {topic} to the stored graph", logging.WARNING)
         offsets, topic_id, generation = {}, None, generation + 1
+    if serve.accept_gap and not _why_new(topic_id, offsets, view) and (cut := _cut(offsets, view)):
+        message = f"the graph keeps updates that {topic} has lost: {_ranges(cut)}"
+        log("gap_accepted", message, logging.WARNING)
+        offsets |= {partition: gone.start for partition, gone in cut.items()}
+        generation += 1
     lost = _lost(offsets, view)
     if lost and not _why_new(topic_id, offsets, view):
         if serve.accept_gap:
@@ -118,6 +123,11 @@ def check_position(
     topic: str, topic_id: str | None, offsets: Mapping[int, int], view: TopicView
 ) -> None:
     _refuse_new(topic, _why_new(topic_id, offsets, view))
+    if cut := _cut(offsets, view):
+        raise UserError(
+            f"{topic} was truncated, and no longer has updates that the graph holds "
+            f"({_ranges(cut)}); {_REBUILD}, or start once with --accept-gap to go on from its end"
+        )
     if lost := _lost(offsets, view):
         raise UserError(
             f"{topic} has lost unread updates to retention or deletion ({_ranges(lost)}); raise "
@@ -128,18 +138,24 @@ def check_position(
 def _refuse_new(topic: str, why: str | None) -> None:
     if why:
         raise UserError(
-            f"the topic {topic} was recreated or truncated ({why}); {_REBUILD}, or start once "
+            f"the topic {topic} was recreated ({why}); {_REBUILD}, or start once "
             "with --accept-new-topic to add all of it to the stored graph"
         )
 
 
 def _why_new(topic_id: str | None, offsets: Mapping[int, int], view: TopicView) -> str | None:
-    if topic_id and view.topic_id and topic_id != view.topic_id:
-        return f"its id was {topic_id} and is {view.topic_id}"
-    for partition, offset in offsets.items():
-        if offset > (end := view.written.get(partition, 0)):
-            return f"partition {partition} was read to offset {offset} but ends at {end}"
-    return None
+    """Without ids to compare, the only sign is a topic that is shorter than it was."""
+    if topic_id and view.topic_id:
+        return (
+            None if topic_id == view.topic_id else f"its id was {topic_id} and is {view.topic_id}"
+        )
+    cut = _cut(offsets, view)
+    return f"it no longer has {_ranges(cut)}" if cut else None
+
+
+def _cut(offsets: Mapping[int, int], view: TopicView) -> dict[int, range]:
+    gone = {p: range(view.written.get(p, 0), offset) for p, offset in offsets.items()}
+    return {partition: part for partition, part in gone.items() if part}
 
 
 def _lost(offsets: Mapping[int, int], view: TopicView) -> dict[int, range]:

@@ -24,7 +24,7 @@ class Sample:
                 self._engine.refresh()
             self.stale = False
 
-    def keep_warm(self, interval: float, share: float) -> None:
+    def keep_warm(self, interval: float, share: float = 1.0) -> None:
         """Refresh ahead of need, so that a query or a takeover finds little left to repair."""
         if self._pace.due(interval, share):
             self.refresh()

@@ -116,6 +116,7 @@ class Service:
             f"following {config.kafka.topics.updates}",
             instance=parts.election.instance,
             partitions=len(parts.updates.offsets),
+            http=self.url,
         )
         loop, reports = Loop(parts), Pace()
         try:

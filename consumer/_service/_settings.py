@@ -38,7 +38,7 @@ class ServeSettings:
     stop_timeout: float = setting(25.0, "How long a clean stop may take.", DURATION)
     # Never from the environment or a file, where they would go on accepting losses unseen.
     accept_gap: bool = setting(
-        False, "Start although unread updates were lost to retention.", SWITCH, flag_only=True
+        False, "Start although the topic has lost updates.", SWITCH, flag_only=True
     )
     accept_new_topic: bool = setting(
         False, "Keep the graph, and add a recreated topic to it.", SWITCH, flag_only=True

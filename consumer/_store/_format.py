@@ -67,7 +67,7 @@ class Contents(_Record):
     meaning: Meaning
     topic_id: str | None
     generation: _Count
-    """How many times an operator has accepted a new topic, whose offsets began again."""
+    """How many times an operator has let the offsets go back, as to a new topic's start."""
     offsets: dict[Annotated[int, Field(ge=0, lt=1 << 31)], _Count]
     rejected: dict[str, _Count]
     skipped: _Count

@@ -6,8 +6,10 @@ import socket
 import sys
 import urllib.error
 import urllib.request
+from types import SimpleNamespace
 
 import pytest
+from confluent_kafka import KafkaError, KafkaException
 from confluent_kafka.admin import ConfigResource
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -15,7 +17,7 @@ from rrstream.consumer._cli import execute
 from rrstream.consumer._kafka import open_producer
 from rrstream.consumer._service import _diagnosis, _parts, _service
 from rrstream.consumer._service._sample import Sample
-from rrstream.consumer._service._streams import Updates
+from rrstream.consumer._service._streams import Topics, Updates
 from tests.integration.deployment import edges, failure, graph_of, stop, until
 from tests.integration.servers import PATIENCE, free_port, wait_for
 from tests.support import ROOT
@@ -113,6 +115,19 @@ def test_missing_topics_are_made_and_the_updates_are_kept(bare):
     assert bare.admin.describe_configs([resource])[resource].result()["retention.ms"].value == "-1"
 
 
+def test_a_partition_without_a_leader_yet_does_not_fail_the_start(embedded, monkeypatch):
+    refusals, ask = [KafkaError(KafkaError.NOT_LEADER_FOR_PARTITION)] * 2, Topics._offsets
+
+    def ask_after_refusing(*arguments):
+        if refusals:
+            raise KafkaException(refusals.pop())
+        return ask(*arguments)
+
+    monkeypatch.setattr(Topics, "_offsets", ask_after_refusing)
+    assert embedded.leader().report().kafka_up
+    assert not refusals
+
+
 def test_compaction_and_eviction_are_warned_of(bare, logged):
     bare.create(bare.topics.updates, cleanup_policy="compact")
     bare.redis.client.config_set("maxmemory", "1gb", "maxmemory-policy", "allkeys-lru")
@@ -188,5 +203,7 @@ def test_the_checkpoint_command(deployment, capsys, monkeypatch):
     assert (status, "DAMAGED: chunk 0" in out, "sound" in out) == (1, True, True)
     assert "a start will use the other one" in error
     assert current["digest"] in run("show")[1]
-    assert run("delete")[0] == 0
+    monkeypatch.setattr(sys, "stdin", SimpleNamespace(isatty=lambda: True, readline=lambda: "\n"))
+    assert (run("delete")[0], len(deployment.checkpoints.slots())) == (1, 2)
+    assert run("delete", "--yes")[0] == 0
     assert deployment.redis.client.keys() == [f"{deployment.connection.prefix}epoch".encode()]

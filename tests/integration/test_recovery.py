@@ -6,6 +6,7 @@ from rrstream.consumer._embedded import embedded_broker
 from rrstream.consumer._service import _checkpointer
 from rrstream.consumer._service._streams import Topics, Updates
 from rrstream.consumer._store import Checkpoints
+from rrstream.consumer._store._format import write_manifest
 from tests.consumer.store.samples import sealed
 from tests.integration.deployment import (
     NEVER,
@@ -225,8 +226,34 @@ def test_a_recreated_topic_stops_it_even_if_longer_than_the_old(real):
     assert graph_in(real.ask()) == graph_of(new)
 
 
+def test_a_move_to_an_empty_topic_needs_accepting_only_once(real):
+    old = two_checkpoints(real)
+    real.delete(real.topics.updates)
+    stop(real.leader(accept_new_topic=True))
+    real.leader()
+    assert graph_in(real.ask()) == graph_of(old)
+
+
+def test_a_truncated_topic_is_never_counted_again(real):
+    sent = two_checkpoints(real)
+    # To a start, a checkpoint past the topic's end is what an unclean election leaves.
+    manifest = real.saved()
+    manifest.contents.offsets[2] += 3
+    real.redis.client.hset(
+        real.connection.prefix + "manifests", "current", write_manifest(manifest)
+    )
+    reason = failure(real.service(accept_new_topic=True))
+    assert "truncated, and no longer has updates that the graph holds (offsets 20-22 of" in reason
+    service = real.leader(accept_gap=True)
+    sent += real.send(edges(1), partition=2)
+    assert graph_in(real.ask()) == graph_of(sent)
+    stop(service)
+    real.leader()
+    assert graph_in(real.ask()) == graph_of(sent)
+
+
 def test_without_topic_ids_a_shorter_topic_gives_it_away(embedded):
     two_checkpoints(embedded)
     with embedded_broker() as other:
         reason = failure(embedded.service(kafka={"brokers": other}))
-    assert "recreated or truncated (partition 0 was read to offset 20 but ends at 0)" in reason
+    assert "recreated (it no longer has offsets 0-19 of partition 0, " in reason

@@ -75,7 +75,7 @@ def test_snapshots_yield_to_a_backlog(embedded, gate, monkeypatch):
     monkeypatch.setattr(_loop, "_BATCH", 50)
     monkeypatch.setattr(_snapshots, "_SHARE_WHEN_BEHIND", 1e-6)
     views, look = [], Topics.look
-    monkeypatch.setattr(Topics, "look", lambda topics: views.append(topics) or look(topics))
+    monkeypatch.setattr(Topics, "look", lambda self, **how: views.append(self) or look(self, **how))
     embedded.leader(snapshot_every=1)
     refreshing = gate(Engine, "refresh")
     sent = embedded.send(edges(1))

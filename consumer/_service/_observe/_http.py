@@ -46,7 +46,6 @@ class Endpoints(ThreadingTCPServer):
         serve = threading.Thread(target=self.serve_forever, args=(0.1,), daemon=True)
         serve.name = "rrstream-http"
         serve.start()
-        log("listening", "serving /metrics, /healthz, /readyz and /status", url=self.url)
 
     def server_bind(self) -> None:
         try:

@@ -4,11 +4,11 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
-from operator import methodcaller
 from typing import Literal
 
 from confluent_kafka import Message
 
+from ..._kafka import headers_of
 from ..._pipeline import Rejected, error_response, response_key
 from ..._settings import KafkaSettings
 
@@ -60,7 +60,7 @@ class Asked:
 
     @classmethod
     def of(cls, message: Message, settle: Callable[[], None]) -> "Asked":
-        return cls(message.key(), message.value(), _headers(message), settle)
+        return cls(message.key(), message.value(), headers_of(message), settle)
 
     @property
     def size(self) -> int:
@@ -98,7 +98,7 @@ class Envelopes:
 
     def dead_letter(self, update: Message, rejected: Rejected) -> Outgoing:
         partition, offset = update.partition() or 0, update.offset() or 0
-        key, value, given = update.key(), update.value(), _headers(update)
+        key, value, given = update.key(), update.value(), headers_of(update)
         reason: Headers = [
             ("rrstream-topic", self._topics.updates.encode()),
             ("rrstream-partition", b"%d" % partition),
@@ -143,18 +143,6 @@ def _cut(letter: Outgoing, reason: Headers) -> Outgoing:
         headers=[*(given if _size(given) <= _SMALL else []), *reason, length],
         shrink=None,
     )
-
-
-def _headers(message: Message) -> Headers:
-    """None at all if a name is not UTF-8. Call it once a message.
-
-    For such a name confluent-kafka sets an exception and still returns, and keeps, a broken list.
-    A direct call stops checking for that once the interpreter has specialised it.
-    """
-    try:
-        return list(methodcaller("headers")(message) or ())
-    except (UnicodeDecodeError, SystemError):
-        return []
 
 
 def _size(headers: Headers) -> int:

@@ -70,29 +70,19 @@ class Topics:
         self.view = self.look()
         self.thread = Background("topics", self._watch, 1.0)
 
-    def look(self) -> TopicView:
-        """A fresh view, or a UserError that says why not."""
-        asked_at, topics = time.monotonic(), self._settings.topics
-        try:
-            topic_id, partitions = self._describe(topics.updates)
-            requests = self._describe(topics.requests)
-            queries = (
-                self._offsets(partitions, OffsetSpec.earliest, IsolationLevel.READ_UNCOMMITTED),
-                self._offsets(partitions, OffsetSpec.latest, IsolationLevel.READ_COMMITTED),
-                self._offsets(partitions, OffsetSpec.latest, IsolationLevel.READ_UNCOMMITTED),
-            )
-            starts, ends, written = (
-                {part.partition: future.result().offset for part, future in query.items()}
-                for query in queries
-            )
-        except KafkaException as error:
-            self._admin.poll(0)
-            cause = self._connection.text or describe(self._settings, error)
-            message = f"Kafka at {self._settings.brokers} does not answer: {cause}"
-            raise UserError(f"{message}; check the brokers") from None
-        self._admin.poll(0)
-        self._connection.clear()
-        return TopicView(asked_at, topic_id, starts, ends, written, *requests)
+    def look(self, patience: float = 10.0) -> TopicView:
+        """A fresh view, or a UserError that says why not.
+
+        A partition that is new, or is changing its leader, refuses for a moment.
+        """
+        deadline = time.monotonic() + patience
+        while True:
+            try:
+                return self._look()
+            except UserError:
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(0.1)
 
     def commit(self, offsets: Mapping[int, int], epoch: int) -> None:
         """Only for lag monitors, and to keep the epoch where an emptied Redis cannot lose it."""
@@ -131,11 +121,34 @@ class Topics:
 
     def _watch(self) -> None:
         try:
-            self.view = self.look()
+            self.view = self.look(patience=1.0)
         except UserError as error:
             self.trouble.report(str(error))
         else:
             self.trouble.clear()
+
+    def _look(self) -> TopicView:
+        asked_at, topics = time.monotonic(), self._settings.topics
+        try:
+            topic_id, partitions = self._describe(topics.updates)
+            requests = self._describe(topics.requests)
+            queries = (
+                self._offsets(partitions, OffsetSpec.earliest, IsolationLevel.READ_UNCOMMITTED),
+                self._offsets(partitions, OffsetSpec.latest, IsolationLevel.READ_COMMITTED),
+                self._offsets(partitions, OffsetSpec.latest, IsolationLevel.READ_UNCOMMITTED),
+            )
+            starts, ends, written = (
+                {part.partition: future.result().offset for part, future in query.items()}
+                for query in queries
+            )
+        except KafkaException as error:
+            self._admin.poll(0)
+            cause = self._connection.text or describe(self._settings, error)
+            message = f"Kafka at {self._settings.brokers} does not answer: {cause}"
+            raise UserError(f"{message}; check the brokers") from None
+        self._admin.poll(0)
+        self._connection.clear()
+        return TopicView(asked_at, topic_id, starts, ends, written, *requests)
 
     def _describe(self, topic: str) -> tuple[str | None, list[int]]:
         if not self._has_ids:
