@@ -1,5 +1,6 @@
 """`rrstream demo`."""
 
+import math
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
@@ -96,10 +97,13 @@ def _generated(stage: "Stage", model: str) -> Iterator[str]:
 
 def _fed(stage: "Stage", file: UpdateFile, rejects: Rejects) -> Iterator[str]:
     """Sends the file in steps, and yields after each. A pipe has no length, so steps double."""
-    lines = file.estimate_updates()
-    step = -(-lines * (2 if file.settings.undirected else 1) // _STEPS) if lines else None
-    shown, goal = 0, step or _FIRST_STEP_OF_A_PIPE
+    lines, shown, step, goal = file.estimate_updates(), 0, 0, 0
     for batch in outgoing(file, rejects):
+        if not goal and batch.keys:
+            # A line of an undirected file is two updates.
+            per_line = len(batch.lines) / len(set(batch.lines.tolist()))
+            step = math.ceil((lines or 0) * per_line / _STEPS)
+            goal = step or _FIRST_STEP_OF_A_PIPE
         done = 0
         while done < len(batch.keys):
             stop = min(len(batch.keys), done + goal - stage.sent)
