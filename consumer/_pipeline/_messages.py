@@ -6,6 +6,8 @@ from typing import Any
 
 import orjson
 
+from rrstream.engine import Estimate, SeedSet, Spread, TopK
+
 # Under the 1,000,000 bytes of a Kafka client's default, with room for the key and the headers.
 MAX_OUTPUT_BYTES = 900_000
 _MAX_ERROR_CHARACTERS = 2000
@@ -30,7 +32,7 @@ def up(value: float) -> float:
     return rounded if rounded >= value else float(_CEILING.create_decimal_from_float(value))
 
 
-def ranking(top_k: Any) -> Body:
+def ranking(top_k: TopK) -> Body:
     quality = top_k.quality
     return {
         "top": _estimates(top_k.top),
@@ -45,7 +47,7 @@ def ranking(top_k: Any) -> Body:
     }
 
 
-def _estimates(estimates: Iterable[Any]) -> list[Body]:
+def _estimates(estimates: Iterable[Estimate]) -> list[Body]:
     return [
         {
             "vertex": e.vertex,
@@ -57,7 +59,7 @@ def _estimates(estimates: Iterable[Any]) -> list[Body]:
     ]
 
 
-def spread(result: Any) -> Body:
+def spread(result: Spread | SeedSet) -> Body:
     return {
         "spread": nearest(result.spread),
         "low": down(result.low),
@@ -66,7 +68,7 @@ def spread(result: Any) -> Body:
     }
 
 
-def seed_set(result: Any) -> Body:
+def seed_set(result: SeedSet) -> Body:
     seeds = [{"vertex": seed.vertex, "gain": nearest(seed.gain)} for seed in result.seeds]
     return {"seeds": seeds, **spread(result), "approximation": down(result.approximation)}
 
