@@ -99,8 +99,6 @@ class UpdateFile:
         if any(map(_OBJECT.match, lines)):
             return self._open_json("JSON Lines", by_line(blocks(pieces)))
         whole_lines = start if complete else start[: start.rfind("\n") + 1]
-        if "\0\0\0" in start[:1000] and re.search("[\1-\10]", start[:1000]):
-            raise UserError("the file is not text; give an edge list, a CSV or JSON Lines")
         reread = self._reread if self.source.rereadable else None
         table = open_table(list(blocks([whole_lines])), complete, reread, self.settings, self.notes)
         if table is None:

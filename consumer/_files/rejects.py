@@ -65,6 +65,7 @@ class Rejects:
             if self.counts:
                 bad = self.first[self.counts.most_common(1)[0][0]]
                 cause = f"{rejected}, as at line {bad.line}: {bad.reason}"
+                cause += "; --model wc needs no weights" * (bad.code == "missing_weight")
             raise UserError(f"nothing in {self.label} is usable: {cause}")
         note(f"{self.label}: {counted(updates, 'update')} {verb}, {rejected}")
 

@@ -24,6 +24,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# Not among them: NUL, which pads some exports, and \x01, which separates Hive's fields.
+_CONTROL_BYTE = re.compile(b"[\x02-\x08\x0e-\x19]")
 _SUSPECT_RUN = re.compile("(?<![^\0-\x7f])[^\0-\x7f\udc80-\udcff]*+[\udc80-\udcff][^\0-\x7f]*")
 _WESTERN_BYTES = {*b"\x80\x85\x8a\x8c\x8e\x91\x92\x93\x94\x96\x97\x99\x9a\x9c\x9e"}
 _WESTERN_BYTES |= set(range(0xA0, 0xFE))
@@ -44,6 +46,8 @@ def decoded(chunks: Iterator[bytes], encoding: str | None, notes: Notes) -> Iter
     """The text in pieces; an empty piece passes on the news that a pipe is quiet."""
     start = next(chunks, b"")
     name = _encoding_of(start, encoding)
+    if name == "utf-8" and len(_CONTROL_BYTE.findall(start[:1000])) > len(start[:1000]) / 100 + 2:
+        raise UserError("the file is not text; give an edge list, a CSV or JSON Lines")
     if name != "utf-8":
         notes.say(f"the text is {name.upper()}")
     decoder = codecs.getincrementaldecoder(name)("surrogateescape")

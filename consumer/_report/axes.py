@@ -81,7 +81,7 @@ class Timeline:
 
     def label(self, frame: Frame) -> str:
         if not self.dated:
-            return f"{self.value(frame):,.0f}{' s' if self._timed else ''}"
+            return f"{self.value(frame):,.0f} s" if self._timed else f"update {frame.events:,}"
         when = _moment(self.value(frame))
         day = f"{when.day} {_MONTHS[when.month - 1]} {when.year}"
         if self._span > 10 * _DAY:

@@ -117,6 +117,7 @@ def test_many_bad_lines_are_counted_and_can_be_listed(run, tmp_path):
     ("content", "flags", "message"),
     [
         (CHAIN, ["--model", "ic"], "nothing in edges is usable: 7 lines rejected"),
+        (CHAIN, ["--model", "ic"], "--model wc needs no weights"),
         ("src,dst\n", [], "nothing in edges is usable: it has no updates"),
         (CHAIN, ["--every", "1d"], "--every 1d needs event times"),
         ('{"src": 1, "dst": 2}', ["--every", "1d"], "--every 1d needs event times"),

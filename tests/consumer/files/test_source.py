@@ -48,6 +48,8 @@ def test_other_containers_are_named(read):
         read(packed.getvalue())
     with pytest.raises(UserError, match="save the sheet as CSV"):
         read(b"PK\x03\x04 a workbook")
+    with pytest.raises(UserError, match="not text"):
+        read(bytes(range(256)))
 
 
 @pytest.mark.parametrize(
