@@ -35,6 +35,15 @@ _PRODUCER_DEFAULTS = {
     # Java's hash, so that a key goes to one partition whichever client sends it.
     "partitioner": "murmur2_random",
 }
+# What a partition answers for a moment after it is created, or while its leader changes.
+_NO_LEADER_YET = (
+    KafkaError.NOT_LEADER_FOR_PARTITION,
+    KafkaError.LEADER_NOT_AVAILABLE,
+    KafkaError.OFFSET_NOT_AVAILABLE,
+    KafkaError.UNKNOWN_TOPIC_OR_PART,
+    KafkaError._UNKNOWN_PARTITION,
+)
+_SECONDS_FOR_A_LEADER = 10.0
 _START_OR_RENAME = "check --name, or start `rrstream serve`"
 _SECRET_WORDS = ("password", "secret", "passphrase", "key", "token", "jaas", "oauthbearer.config")
 
@@ -201,15 +210,19 @@ def watermarks(
     settings: KafkaSettings, consumer: Consumer, topic: str, partitions: Iterable[int]
 ) -> dict[int, range]:
     """The offsets that each partition holds now."""
-    try:
-        return {
-            partition: range(*consumer.get_watermark_offsets(TopicPartition(topic, partition), 10))
-            for partition in partitions
-        }
-    except KafkaException as error:
-        raise UserError(
-            f"cannot read the offsets of {topic}: {describe(settings, error)}"
-        ) from None
+    return {p: _watermarks(settings, consumer, TopicPartition(topic, p)) for p in partitions}
+
+
+def _watermarks(settings: KafkaSettings, consumer: Consumer, where: TopicPartition) -> range:
+    deadline = time.monotonic() + _SECONDS_FOR_A_LEADER
+    while True:
+        try:
+            return range(*consumer.get_watermark_offsets(where, _SECONDS_FOR_A_LEADER))
+        except KafkaException as error:
+            if error.args[0].code() not in _NO_LEADER_YET or time.monotonic() > deadline:
+                cause = f"cannot read the offsets of {where.topic}: {describe(settings, error)}"
+                raise UserError(f"{cause}; check the broker") from None
+        time.sleep(0.05)
 
 
 def headers_of(message: Message) -> list[tuple[str, bytes | None]]:
