@@ -128,7 +128,7 @@ def _top(
         if ruled:
             remarks.append(f"skipped line {rows[place + 1].line}, a rule under the header")
         return rows[place].cells, place + 1 + ruled, None
-    if (declared := top.count_line(rows, count_rows)) is not None:
+    if (declared := top.count_line(rows, count_rows, remarks)) is not None:
         remarks.append(
             f"line {line} ({' '.join(cells)}) counts the vertices and the edges; "
             "--no-header makes it an edge"

@@ -86,27 +86,38 @@ def commented_header(comments: Sequence[str], splitter: Splitter, width: int) ->
     return None
 
 
-def count_line(rows: Sequence[Row], count_rows: Callable[[], int | None]) -> int | None:
-    """The m of a first line `n m`. `count_rows` counts the whole file, unless it is a pipe."""
+def count_line(
+    rows: Sequence[Row], count_rows: Callable[[], int | None], remarks: list[str]
+) -> int | None:
+    """The rows that a first line `n m` promises. `count_rows` counts them, except in a pipe."""
     first, rest = rows[0].cells, rows[1:]
     if len(first) != 2 or not rest or not all(map(is_count, first)):
         return None
     vertices, edges = map(int, first)
     ids = {cell for _, cells in rest for cell in cells[:2]}
-    numbered = all(map(is_count, ids))
-    if len(ids) > vertices:
+    if len(ids) > vertices or len(rest) > 2 * edges:
         return None
     if all(len(cells) > 2 for _, cells in rest):
-        return edges if edges * 2 >= len(rest) else None
-    if len(rest) > 2 * edges or (numbered and max(map(int, ids)) > vertices):
-        return None
-    if (total := count_rows()) is None:
+        return edges
+    within = not all(map(is_count, ids)) or max(map(int, ids)) <= vertices
+    # In a short file, an edge can match the number of rows by chance.
+    long, total = len(rest) > 10, count_rows()
+    if total is None and within:
         raise UserError(
             f"the first line, {vertices} {edges}, could be an edge or the counts of vertices and "
             "edges; give --header if it is the counts, or else --no-header"
         )
+    if total == edges + 1 and (within or long):
+        return edges
     # Some files list each undirected edge in both directions, and count it once.
-    return total - 1 if total - 1 == edges or (total - 1 == 2 * edges > 10) else None
+    if total == 2 * edges + 1 and within and long:
+        return 2 * edges
+    if total and within and long:
+        remarks.append(
+            f"the first line ({vertices} {edges}) is an edge, since {total - 1:,} rows follow and "
+            f"not {edges:,}; --header makes it a line of counts"
+        )
+    return None
 
 
 def is_rule(cells: Sequence[str]) -> bool:

@@ -80,7 +80,11 @@ def test_a_networkx_weight_may_first_appear_far_down(read, small_chunks):
 def test_a_line_of_counts_is_checked_against_the_whole_file(read, small_chunks):
     rows = "1 2\n" * 3 * MANY
     assert len(read(f"2 {3 * MANY}\n{rows}").updates) == 3 * MANY
-    assert len(read(f"2 {3 * MANY + 1}\n{rows}").updates) == 3 * MANY + 1
+    assert len(read(f"2 {3 * MANY // 2}\n{rows}").updates) == 3 * MANY
+    assert len(read("2 11\n" + "70 90\n" * 11).updates) == 11
+    miscounted = read(f"2 {3 * MANY + 1}\n{rows}")
+    assert len(miscounted.updates) == 3 * MANY + 1
+    assert "--header makes it a line of counts" in miscounted.notes
 
 
 def test_sorting_keeps_the_order_of_equal_times(read):
