@@ -7,6 +7,8 @@ import signal
 import sys
 import time
 
+from prometheus_client import disable_created_metrics
+
 from .._service import LogSettings, ServeSettings, Service
 from .._service._observe import log, log_to_stderr
 from .._settings import EngineSettings, KafkaSettings, MappingSettings
@@ -26,6 +28,7 @@ def run(
     Instances with the same --name share a lease in Redis. Its holder publishes, answers and
     checkpoints, and the others stand by. SIGTERM or Ctrl-C stops it with a last checkpoint.
     """
+    disable_created_metrics()  # type: ignore[no-untyped-call]
     service = Service(kafka, redis, engine, serve, mapping)
     signals: list[float] = []
     for number in (signal.SIGTERM, signal.SIGINT):

@@ -4,6 +4,7 @@ import logging
 import math
 import time
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 from .._pipeline import Pipeline
@@ -13,7 +14,7 @@ from ._election import Election, Term
 from ._observe import Metrics, Trouble, log
 from ._pacing import Pace
 from ._recovery import Lineage, check_identity, check_meaning
-from ._streams import Outbox, Topics
+from ._streams import Group, Outbox, Topics
 
 SHARE = 0.1
 # Kafka forgets a group's offsets after a week without a commit.
@@ -43,6 +44,7 @@ class Checkpointer:
         damaged: Collection[str],
         election: Election,
         topics: Topics,
+        group: Group,
         outbox: Outbox,
         metrics: Metrics,
     ) -> None:
@@ -53,6 +55,7 @@ class Checkpointer:
         self._damaged = set(damaged)
         self._election = election
         self._topics = topics
+        self._group = group
         self._outbox = outbox
         self._metrics = metrics
         self._job: _Job | None = None
@@ -133,6 +136,7 @@ class Checkpointer:
 
     def _work(self) -> None:
         job = self._job
+        self._group.poll()
         try:
             self.survey()
             if job is not None:
@@ -159,19 +163,23 @@ class Checkpointer:
             return
         began = time.monotonic() - job.copy_seconds
         try:
-            # 2. Write the chunks, in the room that a failed upload may still be taking.
+            # 2. Write the chunks, once those of a leader that died here are dropped.
             self._checkpoints.drop_unused(token)
             manifest = self._checkpoints.upload(token, job.contents, job.state)
             # 3. Switch the manifest, if the lease is still ours.
             self._checkpoints.switch(token, manifest, self._damaged)
             self.stored = manifest
-            # 4. Commit the offsets to Kafka, for lag monitors.
-            self._announce(job.term)
+        except StoreError:
+            with suppress(StoreError):
+                self._checkpoints.drop_unused(token)  # a full Redis needs the room back
+            raise
         finally:
             cost = time.monotonic() - began
             self._pace.record(began, cost)
-            # 5. Drop the chunks of all but this checkpoint and the one before.
-            self._checkpoints.drop_unused(token)
+        # 4. Commit the offsets to Kafka, for lag monitors.
+        self._announce(job.term)
+        # 5. Drop the chunks of all but this checkpoint and the one before.
+        self._checkpoints.drop_unused(token)
         self.trouble.clear()
         self._metrics.checkpoint_seconds.observe(cost)
         log(
@@ -203,5 +211,5 @@ class Checkpointer:
             self._announced != (term.epoch, stored.id) or self._announcing.due(_RECOMMIT)
         ):
             with self._announcing.run():
-                self._topics.commit(stored.contents.offsets, term.epoch)
+                self._group.commit(stored.contents.offsets, term.epoch)
             self._announced = (term.epoch, stored.id)

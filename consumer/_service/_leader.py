@@ -74,10 +74,12 @@ class Leader:
         parts = self._parts
         self._wait(lambda: not parts.outbox.pending, deadline)
         parts.requests.commit(now=True)
+        parts.requests.leave()
         idle = self._wait(lambda: not parts.checkpointer.busy, deadline)
         if idle and parts.checkpointer.advances(parts.updates.offsets):
             self._checkpoint()
             self._wait(lambda: not parts.checkpointer.busy, deadline)
+        self._wait(parts.requests.confirmed, deadline)  # or the next leader would answer them again
         if parts.checkpointer.advances(parts.updates.offsets):
             message = (
                 "stopping without a last checkpoint; the next leader reads those updates again"

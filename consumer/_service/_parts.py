@@ -17,7 +17,7 @@ from ._observe import Metrics, Trouble, log
 from ._recovery import recover, starting_point
 from ._sample import Sample
 from ._settings import ServeSettings
-from ._streams import Envelopes, Outbox, Requests, Topics, Updates
+from ._streams import Envelopes, Group, Outbox, Requests, Topics, Updates
 
 _REDIS_PATIENCE = 5.0
 # A leader that is cut off from Kafka for this many leases makes way for one that may not be.
@@ -74,7 +74,9 @@ def assemble(
     offsets, lineage = starting_point(recovered, config.meaning, topics.view, serve)
     pipeline = Pipeline(recovered.engine, config.mapping.field)
     pipeline.offsets = offsets
-    floor = topics.last_epoch()
+    group = Group(kafka)
+    stack.callback(group.close)
+    floor = group.last_epoch()
     if recovered.contents:
         pipeline.rejected.update(recovered.contents.rejected)
         floor = max(floor, recovered.contents.epoch)
@@ -93,7 +95,7 @@ def assemble(
 
     election = Election(lease, serve.lease, floor, fit)
     checkpointer = Checkpointer(
-        checkpoints, lineage, recovered.damaged, election, topics, outbox, metrics
+        checkpoints, lineage, recovered.damaged, election, topics, group, outbox, metrics
     )
     checkpointer.survey()
     for thread in (topics.thread, checkpointer.thread):

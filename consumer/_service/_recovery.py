@@ -66,7 +66,8 @@ def recover(checkpoints: Checkpoints, meaning: Meaning, settings: EngineSettings
             )
             return Recovered(engine, manifest.contents, damaged)
         else:
-            log("no_checkpoint", "there is no usable checkpoint; reading the topic from its start")
+            cause = "no checkpoint is sound" if damaged else "there is no checkpoint"
+            log("no_checkpoint", f"{cause}; reading the topic from its start")
             return Recovered(open_engine(settings), None, damaged)
 
 
@@ -111,7 +112,7 @@ def starting_point(
             )
     check_position(topic, topic_id, offsets, view)
     every = {partition: offsets.get(partition, 0) for partition in view.ends}
-    return every, Lineage(meaning, view.topic_id, generation, skipped)
+    return every, Lineage(meaning, view.topic_id or topic_id, generation, skipped)
 
 
 def check_identity(topic: str, topic_id: str | None, view: TopicView) -> None:

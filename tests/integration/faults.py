@@ -77,9 +77,7 @@ class Run:
         deposed, epoch = len(frozen.events("lease_lost")), self._stored_epoch()
         newer = wait_for(lambda: (now := self._stored_epoch()) > epoch and now)
         frozen.popen.send_signal(signal.SIGCONT)
-        while len(frozen.events("lease_lost")) == deposed:
-            assert self._stored_epoch() >= newer
-            assert frozen.popen.poll() is None, frozen.text()
+        frozen.wait_event("lease_lost", deposed + 1)
         assert self._stored_epoch() >= newer
 
     def redis_down(self):
@@ -255,6 +253,7 @@ def main():
     rng = random.Random(options.seed)
     faults = rng.choices(KILLS, [4, 4, 1, 1], k=options.kills) + OTHERS * options.rounds
     rng.shuffle(faults)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # so that the servers are stopped
     Engine.compile()
     directory = Path(tempfile.mkdtemp(prefix="rrstream-faults-"))
     print(f"The instances' logs go to {directory}", file=sys.stderr)

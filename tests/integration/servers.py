@@ -3,6 +3,7 @@
 import os
 import random
 import shutil
+import signal
 import socket
 import subprocess
 import time
@@ -118,6 +119,9 @@ class Redis:
     def kill(self):
         self._process.kill()
         self._process.wait()
+
+    def freeze(self):
+        self._process.send_signal(signal.SIGSTOP)
 
     def fill(self, full=True):
         """Under a limit of one byte, it refuses whatever takes memory."""

@@ -153,7 +153,7 @@ def test_an_absent_redis_is_one_line(embedded, monkeypatch):
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
 def test_a_signal_stops_it_with_a_checkpoint_and_a_vacant_lease(embedded, number):
     process = embedded.spawn("--checkpoint-interval=1h", "--lease=10m")
-    sent = embedded.send(edges(10))
+    sent = embedded.send(edges(1))
     embedded.saved()
     sent += embedded.send(edges(10, seed=1))
     embedded.send([b'{"op": "\\u001b[31m\\n"}'])
@@ -166,6 +166,14 @@ def test_a_signal_stops_it_with_a_checkpoint_and_a_vacant_lease(embedded, number
     assert all({"time", "level", "name", "event", "message"} <= set(entry) for entry in entries)
     assert entries[-1]["event"] == "stopped"
     assert "\x1b" not in process.text()
+
+
+def test_a_stop_that_hangs_is_cut_short(embedded):
+    process = embedded.spawn("--lease=10m", "--stop-timeout=200ms")
+    embedded.ask()
+    embedded.redis.freeze()
+    assert process.end(signal.SIGTERM) == 1
+    assert process.events("stop_forced")
 
 
 def test_a_refused_start_ends_in_one_line_and_a_failing_status(embedded):

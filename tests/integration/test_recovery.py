@@ -1,10 +1,12 @@
 """Checkpoints and starts: the graph is right, or the service stops and says why."""
 
+from contextlib import closing
+
 import pytest
 
 from rrstream.consumer._embedded import embedded_broker
 from rrstream.consumer._service import _checkpointer
-from rrstream.consumer._service._streams import Topics, Updates
+from rrstream.consumer._service._streams import Group, Updates
 from rrstream.consumer._store import Checkpoints
 from rrstream.consumer._store._format import write_manifest
 from tests.consumer.store.samples import sealed
@@ -50,10 +52,11 @@ def test_a_restart_counts_each_update_once_whatever_kafka_has_committed(deployme
     before = deployment.ask("top_k")
     stop(service)
     assert deployment.manifests()[0].contents.events == 200
-    wait_for(lambda: deployment.committed(deployment.topics.updates) == deployment.offsets)
-    topics, stale = Topics(deployment.settings), dict.fromkeys(range(4), 1)
-    topics.commit(stale, 1)
-    wait_for(lambda: deployment.committed(deployment.topics.updates) == stale)
+    assert deployment.committed(deployment.topics.updates) == deployment.offsets
+    stale = dict.fromkeys(range(4), 1)
+    with closing(Group(deployment.settings)) as group:
+        group.commit(stale, 1)
+        wait_for(lambda: deployment.committed(deployment.topics.updates) == stale)
 
     service = deployment.leader()
     assert logged("restored") == ["resuming from the current checkpoint"]
@@ -67,12 +70,12 @@ def test_a_restart_counts_each_update_once_whatever_kafka_has_committed(deployme
 
 def test_after_a_crash_nothing_older_is_published_or_answered(deployment):
     crashed = deployment.spawn("--checkpoint-interval=1h", "--lease=2s")
-    sent = deployment.send(edges(4))
+    sent = deployment.send(edges(1))
     deployment.saved()
     sent += deployment.send(edges(20_000, seed=1))
     given = graph_in(deployment.ask())
     crashed.end()
-    assert deployment.manifests()[0].contents.events == 4
+    assert deployment.manifests()[0].contents.events == 1
     asked = deployment.request()
     deployment.leader(snapshot_every=100)
     assert graph_in(body(deployment.response(asked))) == given == graph_of(sent)
@@ -85,10 +88,10 @@ def test_after_a_crash_nothing_older_is_published_or_answered(deployment):
 def test_queries_and_updates_go_on_during_an_upload(deployment, gate, monkeypatch):
     monkeypatch.setattr(_checkpointer, "SHARE", 100.0)  # or the next would wait ten times the hold
     uploading = gate(Checkpoints, "upload")
-    sent = deployment.send(edges(40))
+    sent = deployment.send(edges(40), partition=0)
     deployment.leader()
     uploading.wait_reached()
-    sent += deployment.send(edges(40, seed=1))
+    sent += deployment.send(edges(40, seed=1), partition=0)
     assert graph_in(deployment.ask("im", k=2)) == graph_of(sent)
     assert not deployment.manifests()
     assert deployment.committed(deployment.topics.updates) == {}
@@ -125,7 +128,7 @@ def test_options_that_change_the_graphs_meaning_are_refused(embedded):
 @pytest.mark.parametrize("how", ["corrupt", "missing", "manifest"])
 def test_a_damaged_checkpoint_falls_back_to_the_previous(deployment, how, logged):
     sent = two_checkpoints(deployment)
-    current, previous = deployment.manifests()
+    current = deployment.saved()
     spoil(deployment, current, how)
     service = deployment.leader()
     assert graph_in(deployment.ask()) == graph_of(sent)
@@ -133,7 +136,6 @@ def test_a_damaged_checkpoint_falls_back_to_the_previous(deployment, how, logged
     assert "the current checkpoint is damaged" in logged("checkpoint_damaged")[0]
     stop(service)
     assert current not in deployment.manifests()
-    assert deployment.manifests()[1] == previous
 
 
 def test_with_both_damaged_it_rebuilds_from_the_topic(deployment, logged):

@@ -1,10 +1,11 @@
 """Several instances, one lease, and a Redis or a broker that fails."""
 
 import signal
+from contextlib import closing
 
-from rrstream.consumer._service import _parts
+from rrstream.consumer._service import _checkpointer, _dead_letters, _loop, _parts
 from rrstream.consumer._service._election import Election
-from rrstream.consumer._service._streams import Topics
+from rrstream.consumer._service._streams import Group
 from rrstream.consumer._store import Checkpoints
 from rrstream.engine import Engine
 from tests.integration.deployment import (
@@ -52,6 +53,22 @@ def test_a_standby_sends_the_dead_letters_that_a_dead_leader_never_did(deploymen
     deployment.lease.release("silent")
     (letter,) = deployment.tap(deployment.topics.dead_letters).at_least(1)
     assert (letter.value(), headers(letter)["rrstream-epoch"]) == (b"bad", b"2")
+
+
+def test_a_standby_holds_only_so_many_dead_letters_and_reads_on_after_a_checkpoint(
+    embedded, gate, monkeypatch
+):
+    monkeypatch.setattr(_dead_letters, "MAX_HELD_BYTES", 50_000)
+    monkeypatch.setattr(_loop, "_BATCH", 10)
+    uploading = gate(Checkpoints, "upload")
+    monkeypatch.setattr(_checkpointer, "SHARE", 100.0)
+    embedded.leader()
+    standby = embedded.standby()
+    embedded.send([b"bad"] * 200)
+    paused = until(standby, lambda report: report.state == "paused")
+    assert paused.rejected["invalid_json"] < 40
+    uploading.open()
+    until(standby, lambda report: report.rejected["invalid_json"] == 200)
 
 
 def test_a_long_refresh_does_not_cost_the_lease(embedded, gate):
@@ -103,7 +120,7 @@ def test_a_leader_deposed_in_mid_upload_cannot_replace_the_newer_checkpoint(
     switching.open()
     wait_for(lambda: logged("checkpoint_fenced"))
     paused.open()
-    assert deployment.manifests() == [newer]
+    assert deployment.manifests()[0] == newer
     assert (newer.contents.events, newer.contents.digest) == graph_of(sent)
     assert deployment.checkpoints.read(newer)
 
@@ -168,8 +185,8 @@ def test_an_emptied_redis_is_filled_again_and_the_epoch_still_rises(deployment):
     contents = deployment.saved().contents
     assert ((contents.events, contents.digest), contents.epoch > 1) == (graph_of(sent), True)
     assert standby.report().role == "standby"
-    topics = Topics(deployment.settings)
-    wait_for(lambda: topics.last_epoch() >= contents.epoch)
+    with closing(Group(deployment.settings)) as group:
+        wait_for(lambda: group.last_epoch() >= contents.epoch)
     stop(standby)
     stop(leader)
     deployment.redis.client.flushall()

@@ -8,7 +8,7 @@ import time
 import pytest
 
 from rrstream.consumer._kafka import open_producer
-from rrstream.consumer._service import _dead_letters, _loop, _snapshots
+from rrstream.consumer._service import _loop, _snapshots
 from rrstream.consumer._service._streams import Topics, _outbox
 from rrstream.engine import Engine
 from rrstream.schemas import Snapshot
@@ -130,7 +130,7 @@ def test_a_window_runs_on_the_records_timestamps(deployment):
 
 
 def test_a_dead_letter_is_cut_only_if_it_cannot_fit(deployment):
-    deployment.leader()
+    deployment.leader(kafka={"kafka": {"message.max.bytes": "10000000"}})
     # They compress, so the broker takes both.
     deployment.send([b"x" * 1_000_001, b"y" * 2_000_000], partition=0, key=b"key")
     whole, cut = deployment.tap(deployment.topics.dead_letters).at_least(2)
@@ -141,7 +141,6 @@ def test_a_dead_letter_is_cut_only_if_it_cannot_fit(deployment):
 
 def test_a_full_producer_queue_loses_no_dead_letter(deployment, monkeypatch):
     monkeypatch.setattr(_outbox, "MAX_HELD_BYTES", 100_000)
-    monkeypatch.setattr(_dead_letters, "MAX_HELD_BYTES", 100_000)
     monkeypatch.setattr(_loop, "_BATCH", 20)
     deployment.send([b"bad %d" % number for number in range(400)])
     deployment.leader(kafka={"kafka": {"queue.buffering.max.messages": "5"}})

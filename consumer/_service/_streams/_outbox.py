@@ -93,6 +93,7 @@ class Outbox:
         return undelivered
 
     def close(self) -> None:
+        self.abandon()
         self._producer.purge(blocking=False)
         close_within(self._producer)
 

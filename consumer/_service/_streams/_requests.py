@@ -6,8 +6,6 @@ from functools import partial
 from confluent_kafka import (
     OFFSET_BEGINNING,
     OFFSET_STORED,
-    KafkaError,
-    KafkaException,
     TopicPartition,
 )
 
@@ -15,14 +13,14 @@ from ..._kafka import describe, open_consumer
 from ..._settings import KafkaSettings
 from .._observe import Trouble
 from .._pacing import Pace
-from ._clients import close_within, common_defaults
+from ._clients import Commits, close_within, common_defaults, fetch_limit
 from ._envelopes import Asked
 from ._topics import TopicView
 
+_FETCH_BYTES = 2 << 20
 _DEFAULTS = {
     "queued.max.messages.kbytes": 8 << 10,
     "queued.min.messages": 10_000,
-    "fetch.max.bytes": 2 << 20,
     "fetch.wait.max.ms": 100,
 }
 # With nothing committed, start with the requests that were sent before the first start.
@@ -48,10 +46,11 @@ class Requests:
         self._topic_id: str | None = None
         self._partitions: dict[int, _Progress] = {}
         self._committed: dict[int, int] = {}
-        self._commits = Pace()
-        self._commit_trouble = Trouble("commit_failed")
+        self._pace = Pace()
+        self._commits = Commits(settings, "a restart will answer some requests again")
         defaults = common_defaults(settings, Trouble("kafka_error")) | _DEFAULTS
-        self._consumer = open_consumer(settings, defaults | {"on_commit": self._on_commit}, _RULES)
+        defaults |= fetch_limit(settings, _FETCH_BYTES) | {"on_commit": self._commits.on_commit}
+        self._consumer = open_consumer(settings, defaults, _RULES)
 
     def follow(self, view: TopicView) -> None:
         start = OFFSET_STORED
@@ -87,29 +86,24 @@ class Requests:
         return Asked.of(message, partial(progress.unsettled.discard, offset))
 
     def commit(self, now: bool = False) -> None:
-        """Never blocks. Closing waits for the last commit."""
-        if not (now or self._commits.due(_COMMIT_INTERVAL)):
+        """Never blocks."""
+        if not (now or self._pace.due(_COMMIT_INTERVAL)):
             return
         offsets = {
             partition: min(progress.unsettled, default=progress.next)
             for partition, progress in self._partitions.items()
             if progress.next is not None
         }
-        if offsets and (offsets != self._committed or self._commits.due(_RECOMMIT_INTERVAL)):
+        if offsets and (offsets != self._committed or self._pace.due(_RECOMMIT_INTERVAL)):
             parts = [TopicPartition(self._topic, p, offset) for p, offset in offsets.items()]
             self._committed = offsets
-            with self._commits.run():
-                try:
-                    self._consumer.commit(offsets=parts, asynchronous=True)
-                except KafkaException as error:
-                    self._on_commit(error.args[0], [])
+            with self._pace.run():
+                self._commits.send(self._consumer, parts)
+
+    def confirmed(self) -> bool:
+        """Whether Kafka has answered every commit. For use after `leave`."""
+        self._consumer.poll(0)
+        return not self._commits.unconfirmed
 
     def close(self) -> None:
         close_within(self._consumer)
-
-    def _on_commit(self, error: KafkaError | None, parts: list[TopicPartition]) -> None:
-        if error := error or next((part.error for part in parts if part.error), None):
-            cause = describe(self._settings, error)
-            self._commit_trouble.report(f"a restart will answer some requests again: {cause}")
-        else:
-            self._commit_trouble.clear()

@@ -7,13 +7,11 @@ reads a recreated topic from its old offsets. Only asking reveals these.
 import logging
 import time
 from collections.abc import Iterable, Mapping
-from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from confluent_kafka import (
-    ConsumerGroupTopicPartitions,
     IsolationLevel,
     KafkaError,
     KafkaException,
@@ -30,7 +28,6 @@ from .._observe import Trouble, log
 from ._clients import common_defaults
 
 _TIMEOUT = 5.0
-_EPOCH_NOTE = "rrstream-epoch="
 
 
 @dataclass(frozen=True)
@@ -60,9 +57,7 @@ class Topics:
     def __init__(self, settings: KafkaSettings) -> None:
         self.trouble = Trouble("kafka_unreachable")
         self._settings = settings
-        self._group = settings.kafka.get("group.id", settings.name)
         self._connection = Trouble("kafka_error", logging.DEBUG)
-        self._commits = Trouble("commit_failed")
         defaults = common_defaults(settings, self._connection)
         # Asking about a deleted topic must not bring it back.
         self._admin = open_admin(settings, defaults | {"allow.auto.create.topics": False})
@@ -83,30 +78,6 @@ class Topics:
                 if time.monotonic() > deadline:
                     raise
                 time.sleep(0.1)
-
-    def commit(self, offsets: Mapping[int, int], epoch: int) -> None:
-        """Only for lag monitors, and to keep the epoch where an emptied Redis cannot lose it."""
-        topic, note = self._settings.topics.updates, f"{_EPOCH_NOTE}{epoch}"
-        parts = [TopicPartition(topic, p, offset, note) for p, offset in offsets.items()]
-        request = [ConsumerGroupTopicPartitions(self._group, parts)]
-        futures = self._admin.alter_consumer_group_offsets(request, request_timeout=_TIMEOUT)
-        futures[self._group].add_done_callback(self._committed)
-
-    def last_epoch(self) -> int:
-        """The epoch of the last commit, or 0."""
-        first = [TopicPartition(self._settings.topics.updates, 0)]
-        request = [ConsumerGroupTopicPartitions(self._group, first)]
-        futures = self._admin.list_consumer_group_offsets(request, request_timeout=_TIMEOUT)
-        try:
-            note = futures[self._group].result().topic_partitions[0].metadata or ""
-        except KafkaException as error:
-            if error.args[0].code() == KafkaError.GROUP_AUTHORIZATION_FAILED:
-                cure = "grant it Read, or set another with -X group.id=..."
-                message = f"this Kafka user may not use the group {self._group}; {cure}"
-                raise UserError(message) from None
-            return 0
-        epoch = note.removeprefix(_EPOCH_NOTE)
-        return int(epoch) if epoch != note and epoch.isdecimal() and len(epoch) < 13 else 0
 
     def warn_of_compaction(self) -> None:
         """Compaction leaves gaps that look like those of transactions, so only this can tell."""
@@ -173,13 +144,3 @@ class Topics:
     def _offsets(self, partitions: Iterable[int], spec: Any, level: IsolationLevel) -> Any:
         wanted = {TopicPartition(self._settings.topics.updates, p): spec() for p in partitions}
         return self._admin.list_offsets(wanted, isolation_level=level, request_timeout=_TIMEOUT)
-
-    def _committed(self, future: Future[Any]) -> None:
-        errors = [future.exception()]
-        if errors == [None]:
-            errors = [part.error for part in future.result().topic_partitions]
-        if error := next(filter(None, errors), None):
-            cause = describe(self._settings, error)  # type: ignore[arg-type]
-            self._commits.report(f"lag monitors will be stale: {self._group}: {cause}")
-        else:
-            self._commits.clear()

@@ -10,13 +10,13 @@ from ..._errors import UserError
 from ..._kafka import describe, open_consumer
 from ..._settings import KafkaSettings
 from .._observe import Trouble, log
-from ._clients import close_within, common_defaults
+from ._clients import close_within, common_defaults, fetch_limit
 
+# These bound what a backlog can hold in memory, whatever the number of partitions.
+_FETCH_BYTES = 4 << 20
 _DEFAULTS = {
-    # These bound what a backlog can hold in memory, whatever the number of partitions.
     "queued.max.messages.kbytes": 32 << 10,
     "queued.min.messages": 100_000,
-    "fetch.max.bytes": 4 << 20,
     "fetch.wait.max.ms": 100,
 }
 _LOST = (KafkaError._AUTO_OFFSET_RESET, KafkaError._LOG_TRUNCATION, KafkaError.OFFSET_OUT_OF_RANGE)
@@ -42,6 +42,7 @@ class Updates:
         self._topic = settings.topics.updates
         self._assigned: list[TopicPartition] = []
         defaults = common_defaults(settings, Trouble("kafka_error")) | _DEFAULTS
+        defaults |= fetch_limit(settings, _FETCH_BYTES)
         # The end of a partition is reported past any transaction markers that close it.
         self._consumer = open_consumer(settings, defaults, {"enable.partition.eof": True})
         self._assign(offsets)
