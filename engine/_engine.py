@@ -11,7 +11,7 @@ from ._graph.columns import Id, Ids, Numbers, Ops, columns_of
 from ._graph.graph import Graph
 from ._graph.names import Names
 from ._graph.tables import empty_tables
-from ._jit import Progress, reporting
+from ._native.jit import Progress, reporting
 from ._ops import Op
 from ._options import Options, thread_count
 from ._queries.arguments import Vertices, audience_of, checked_k, problem_of, ranks_of
@@ -29,9 +29,9 @@ _ATTEMPTS = 5
 class Engine:
     """A changing graph, and answers about influence in it. Takes the fields of `Options`.
 
-    Updates are cheap and only change the graph. A query first brings the sample up to date. The same
-    updates in the same order give the same answers, however they are batched. Use an engine from one
-    thread at a time.
+    Updates are cheap and only change the graph. A query first brings the sample up to date. The
+    same updates in the same order give the same answers, however they are batched. Use an engine
+    from one thread at a time.
     """
 
     def __init__(self, **options: Any) -> None:
@@ -50,13 +50,13 @@ class Engine:
 
     @classmethod
     def compile(cls, progress: Progress | None = None) -> None:
-        """Load every kernel now. `progress(done, total, name)` is called if any must be compiled."""
+        """Load every kernel now. `progress(done, total, name)` is called while any compiles."""
         options = {"k": 1, "epsilon": 1 / 3, "delta": 1 / 4, "track": "top_k", "threads": 1}
         with reporting(progress), cls(**options) as engine:
-            engine.apply([0] * 12, range(1, 13))
+            engine.apply([0, 1], [1, 2])
             engine.top_k()
-            engine.update(2, 1, 0.01)
-            engine.im(1, audience=[1])
+            engine.im(1)
+            engine._sample.sizing.latest(engine._graph.tables.seats[:1], 1)
             cls.restore(engine.state(), **options).close()
 
     @property
@@ -68,7 +68,7 @@ class Engine:
     ) -> list[Rejection]:
         """Apply updates in order, and return those that were refused and changed nothing.
 
-        `weight`, `op` and `ts` are each one value for all, or one for each; NaN is an absent number.
+        `weight`, `op` and `ts` are each one value for all, or one for each; NaN means absent.
         An operation on a vertex names it in both `src` and `dst`.
         """
         return self._graph.apply(columns_of(src, dst, weight, op, ts))
@@ -135,22 +135,22 @@ class Engine:
     @property
     def stats(self) -> Stats:
         counters, sample = self._graph.counters, self._sample
-        pools = sample.sizing, sample.choosing
+        pools = [pool.figures for pool in sample.pools]
         return Stats(
             events=int(counters["events"]),
             self_loops=int(counters["self_loops"]),
             late=int(counters["late"]),
             event_time=None if math.isnan(counters["newest"]) else float(counters["newest"]),
-            rr_sets=sum(pool.rooted for pool in pools),
-            entries=sum(pool.entries for pool in pools),
-            sample_bytes=sum(pool.nbytes for pool in pools),
+            rr_sets=sum(int(pool["rooted"]) for pool in pools),
+            entries=sum(int(pool["entries"]) for pool in pools),
+            sample_bytes=sum(int(pool["nbytes"]) for pool in pools),
             graph_bytes=self._graph.nbytes,
-            repairs=sample.repairs,
+            repairs=max(sample.refreshes - sample.rebuilds, 0),
             rebuilds=sample.rebuilds,
         )
 
     def state(self) -> dict[str, Array]:
-        """A copy of all that `restore` needs, as flat arrays of numbers that `np.savez` can keep."""
+        """A copy of all that `restore` needs, as flat arrays that `np.savez` can keep."""
         return states.save(self._graph)
 
     def close(self) -> None:

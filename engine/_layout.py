@@ -16,9 +16,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ._arrays import Array, extended, struct
+from ._native.pins import Pinned, unpinner
 
 # `salt` is a hash of the vertex's id, so no coin depends on the vertex's place in these arrays.
 ROW = struct(origin="i8", salt="i8", direct="i4", used="i4", stride="f4", total="f4")
+ROW_WORDS = 4  # Vectors read a row as 64-bit words, and a slot as one.
 
 # `source` is a vertex in a head, HOLE in a free slot, and PIECE - head in a further piece.
 SLOT = struct(source="i4", level="f4")
@@ -37,6 +39,13 @@ class Layout(NamedTuple):
         return Layout(self.rows.copy(), self.slots.copy(), self.seats.copy())
 
 
+def empty_layout() -> Layout:
+    return Layout(np.zeros(0, ROW), np.zeros(0, SLOT), np.zeros(0, np.int32))
+
+
+layout_at = unpinner(empty_layout())
+
+
 class Patch(NamedTuple):
     """What turns one layout into the next: for each array, where it changed and to what."""
 
@@ -47,15 +56,12 @@ class Patch(NamedTuple):
     ranks: Array
     seats: Array
     row_count: int
-    slot_count: int
 
-    def onto(self, layout: Layout) -> Layout:
-        """Change `layout` in place, or return a longer one where it is too short."""
-        if len(layout.rows) < self.row_count:
-            layout = layout._replace(rows=extended(layout.rows, self.row_count))
-        if len(layout.slots) < self.slot_count:
-            layout = layout._replace(slots=extended(layout.slots, self.slot_count))
-        np.put(layout.rows, self.vertices, self.rows)
-        np.put(layout.slots, self.addresses, self.slots)
-        np.put(layout.seats, self.ranks, self.seats)
-        return layout
+    def onto(self, layout: Pinned[Layout]) -> None:
+        rows, slots, seats = layout.value
+        if len(rows) < self.row_count:
+            rows = extended(rows, self.row_count)
+            layout.set(Layout(rows, slots, seats))
+        rows.put(self.vertices, self.rows)
+        slots.put(self.addresses, self.slots)
+        seats.put(self.ranks, self.seats)

@@ -1,7 +1,8 @@
 """What the engine returns."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 
 class Rejection(NamedTuple):
@@ -32,14 +33,36 @@ class Quality:
     limited_by_memory: bool
 
 
-@dataclass(frozen=True, slots=True)
 class TopK:
     """`contenders` lists at most 10 k of the other vertices that may belong to the true top k."""
 
-    top: tuple[Estimate, ...]
-    contenders: tuple[Estimate, ...]
-    contenders_total: int
-    quality: Quality
+    def __init__(
+        self, k: int, names: list[str], figures: Any, contenders_total: int, quality: Quality
+    ) -> None:
+        # Making the tuples costs as much as a small refresh, so it waits until they are read.
+        self._k, self._names, self._figures = k, names, figures
+        self.contenders_total, self.quality = contenders_total, quality
+
+    @cached_property
+    def top(self) -> tuple[Estimate, ...]:
+        return self._estimates(slice(self._k))
+
+    @cached_property
+    def contenders(self) -> tuple[Estimate, ...]:
+        return self._estimates(slice(self._k, None))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, TopK) and self._fields() == other._fields()
+
+    def __repr__(self) -> str:
+        return f"TopK({', '.join(f'{name}={value!r}' for name, value in self._fields().items())})"
+
+    def _estimates(self, part: slice) -> tuple[Estimate, ...]:
+        return tuple(map(Estimate, self._names[part], *self._figures[part].T.tolist()))
+
+    def _fields(self) -> dict[str, object]:
+        names = "top", "contenders", "contenders_total", "quality"
+        return {name: getattr(self, name) for name in names}
 
 
 @dataclass(frozen=True, slots=True)

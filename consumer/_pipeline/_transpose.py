@@ -13,7 +13,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from rrstream.engine._jit import inline, kernel
+from rrstream.engine._native.jit import inline, kernel
 from rrstream.schemas._values import MAX_ID_BYTES
 
 Bytes = NDArray[np.uint8]

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .._jit import inline, routine
+from .._native.jit import inline, routine
 
 Amount = tuple[int, int]
 
@@ -57,6 +57,6 @@ def as_float(a: Amount) -> float:
 
 @routine
 def is_rounding(left: Amount, taken: float) -> bool:
-    """Whether what is `left`, of either sign, is only the sender's rounding, as in 3 * (1/3) - 1."""
+    """Whether what is `left`, of either sign, is the sender's rounding, as in 3 * (1/3) - 1."""
     size = as_float(left if left[0] >= 0 else minus((0, 0), left))
-    return left[1] != 0 and size <= max(1e-17, 1e-9 * min(taken, 1.0), 2e-14 * taken)
+    return left[1] != 0 and size <= max(1e-17, 1e-9 * min(taken, 1.0), min(2e-14 * taken, 1e-3))

@@ -1,9 +1,9 @@
 """The primitive changes to the graph. Each keeps the digest, the layout and the logs in step."""
 
 from .._arrays import Record
-from .._intrinsics import mix
-from .._jit import inline, routine
 from .._layout import NOBODY
+from .._native.intrinsics import mix
+from .._native.jit import inline, routine
 from .amounts import Amount, as_float, is_zero, minus, plus
 from .edges import create_edge, delete_edge, find_edge
 from .rows import fit_edge, weight_of
@@ -16,7 +16,7 @@ def edge_digest(g: Tables, edge: Record) -> int:
     if edge.whole == 0 and edge.attos == 0:
         return 0
     ends = mix(mix(g.rows[edge.src].salt, 1), g.rows[edge.dst].salt)
-    return mix(mix(ends, edge.whole), edge.attos)
+    return int(mix(mix(ends, edge.whole), edge.attos))
 
 
 @inline

@@ -1,6 +1,6 @@
 """A caller's updates, as the columns that the kernel takes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,12 +26,10 @@ class Columns(NamedTuple):
     weights: Array
     times: Array
 
-    def chunks(self, size: int) -> Iterator[tuple[int, "Columns"]]:
+    def part(self, start: int, size: int) -> "Columns":
         if len(self.ops) <= size:
-            yield 0, self
-            return
-        for start in range(0, len(self.ops), size):
-            yield start, Columns._make(column[start : start + size] for column in self)
+            return self
+        return Columns._make(column[start : start + size] for column in self)
 
 
 def columns_of(src: Ids, dst: Ids, weight: Numbers, op: Ops, ts: Numbers) -> Columns:
@@ -69,12 +67,18 @@ def _codes(op: Any) -> int | Array | list[int]:
 
 
 def _column(name: str, values: Any, count: int, dtype: type) -> Array:
+    usable = type(values) is np.ndarray and values.dtype.type is dtype and values.shape == (count,)
+    if usable and values.flags.carray and values.dtype.isnative:
+        return values  # type: ignore[no-any-return]
     column: Array = np.empty(count, dtype)
+    if values is None:
+        column.fill(np.nan)
+        return column
     try:
         # numpy would repeat a list of one value, which is more likely a mistake.
         if hasattr(values, "__len__") and len(values) != count:
             raise ValueError
-        column[:] = np.nan if values is None else values
+        column[:] = values
     except (TypeError, ValueError, OverflowError):
         message = f"{name} must be one number, or one for each of the {count} updates"
         raise UpdateError("invalid_columns", message) from None

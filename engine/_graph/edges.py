@@ -1,15 +1,15 @@
 """Edge records: found by (src, dst) in O(1), and chained by source so that a vertex can leave."""
 
 from .._arrays import Array
-from .._intrinsics import mix
-from .._jit import inline, kernel, routine
 from .._layout import NOBODY
+from .._native.intrinsics import mix
+from .._native.jit import inline, kernel, routine
 from .tables import END, Tables
 
 
 @inline
 def home_of(lookup: Array, src: int, dst: int) -> int:
-    return mix(src << 32, dst) & (len(lookup) - 1)
+    return int(mix(src << 32, dst) & (len(lookup) - 1))
 
 
 @routine

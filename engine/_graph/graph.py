@@ -6,6 +6,7 @@ import numpy as np
 
 from .._arrays import Array, extended
 from .._layout import NOBODY, SLOT, Layout, Patch
+from .._native.pins import Pinned
 from .._ops import REASONS
 from .._results import Rejection
 from .columns import Columns
@@ -23,14 +24,14 @@ class Changes(NamedTuple):
     """What happened since the sample last looked."""
 
     vertices: Array  # Whose in-edges changed.
-    moved: Array  # How much probability shifted at each of them.
     ranks: Array  # Whose seat changed hands.
     patch: Patch | None  # None if too much changed to list.
 
 
 class Graph:
     def __init__(self, tables: Tables, names: Names) -> None:
-        self.tables = tables
+        self._pinned = Pinned(tables)
+        self.tables, self.pins = tables, self._pinned.pins
         self.names = names
         self.counters = tables.counters[0]
 
@@ -60,8 +61,8 @@ class Graph:
 
     def apply(self, columns: Columns) -> list[Rejection]:
         rejections = []
-        for start, chunk in columns.chunks(_CHUNK):
-            verdicts = self._apply_chunk(chunk)
+        for start in range(0, len(columns.ops), _CHUNK):
+            verdicts = self._apply_chunk(columns.part(start, _CHUNK))
             for index in verdicts.nonzero()[0].tolist():
                 rejections.append(Rejection(start + index, *REASONS[verdicts[index]]))
         return rejections
@@ -75,23 +76,21 @@ class Graph:
             overflowed = len(ranks) < counters["reseated"]
             ranks = np.arange(counters["seats"], dtype=np.int32) if overflowed else np.unique(ranks)
             ranks = ranks[ranks < counters["seats"]]
-        shifts = g.vertices["moved"]
-        moved = shifts[vertices]
-        shifts[vertices] = 0
+        g.vertices["moved"][vertices] = 0
         counters["dirty"] = counters["written"] = counters["reseated"] = 0
         if not listed:
-            return Changes(vertices, moved, ranks, None)
+            return Changes(vertices, ranks, None)
         rows, slots, seats = g.rows.take(vertices), g.slots.take(addresses), g.seats.take(ranks)
-        patch = Patch(vertices, rows, addresses, slots, ranks, seats, len(g.rows), len(g.slots))
-        return Changes(vertices, moved, ranks, patch)
+        patch = Patch(vertices, rows, addresses, slots, ranks, seats, len(g.rows))
+        return Changes(vertices, ranks, patch)
 
     def _apply_chunk(self, chunk: Columns) -> Array:
-        ends = np.concatenate((self.names.handles(chunk.src), self.names.handles(chunk.dst)))
+        ends = self.names.ends(chunk.src, chunk.dst)
         fresh = self._admit(self.names.take_fresh())
         count, done = len(chunk.ops), 0
         verdicts = np.zeros(count, np.int8)
         while True:
-            done = apply_updates(self.tables, ends, *chunk[2:], verdicts, done)
+            done = apply_updates(self.pins, ends, *chunk[2:], verdicts, done)
             if done == count:
                 break
             self._make_room()
@@ -104,7 +103,7 @@ class Graph:
         handles = list(fresh)
         if handles:
             if len(self.names.of_handle) > len(self.tables.vertices):
-                self.tables = with_vertices(self.tables, len(self.names.of_handle) * 5 // 4 + 16)
+                self._adopt(with_vertices(self.tables, len(self.names.of_handle) * 5 // 4 + 16))
             self.tables.vertices["rank"][handles] = NOBODY
             self.tables.rows["salt"][handles] = salts_of(fresh.values())
         return handles
@@ -125,7 +124,11 @@ class Graph:
         if counters["slot_top"] + counters["slots_wanted"] > len(g.slots):
             live = int(g.rows["direct"].sum() + g.rows["used"].sum())
             g = with_slots(g, 2 * live + len(g.rows) + 2 * int(counters["slots_wanted"]))
-        self.tables = g
+        self._adopt(g)
+
+    def _adopt(self, tables: Tables) -> None:
+        self._pinned.set(tables)
+        self.tables = tables
 
 
 def with_vertices(g: Tables, count: int) -> Tables:

@@ -57,16 +57,22 @@ class Names(dict[object, int]):
         self._fresh[handle] = encoded
         return handle
 
-    def handles(self, ids: Sequence[object] | Array) -> Array:
+    def ends(self, src: Sequence[object] | Array, dst: Sequence[object] | Array) -> Array:
+        """The handles of all sources, and then of all targets."""
+        if isinstance(src, np.ndarray) or isinstance(dst, np.ndarray):
+            return np.concatenate((self._handles(src), self._handles(dst)))
+        return self._handles([*src, *dst])
+
+    def _handles(self, ids: Sequence[object] | Array) -> Array:
         if isinstance(ids, np.ndarray):
             if ids.dtype.kind in "iu":
                 distinct, places = np.unique(ids, return_inverse=True)
-                return self.handles(list(map(str, distinct.tolist())))[places]
+                return self._handles(list(map(str, distinct.tolist())))[places]
             ids = ids.tolist()
         try:
             return np.fromiter(map(self.__getitem__, ids), np.int32, len(ids))
         except TypeError:  # Something unhashable, such as a list.
-            return self.handles([as_name(vertex) for vertex in ids])
+            return self._handles([as_name(vertex) for vertex in ids])
 
     def take_fresh(self) -> dict[int, bytes]:
         """The handles given out since the last call, with their encoded ids."""

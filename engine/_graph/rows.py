@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from .._arrays import Record
-from .._jit import inline, routine
 from .._layout import PIECE
+from .._native.jit import inline, routine
 from .amounts import as_float
 from .slots import empty_row, free_slot, most_slots, new_block, take_slot, write_slot
 from .tables import END, IC, LT, WC, Tables

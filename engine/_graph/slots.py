@@ -1,8 +1,8 @@
 """Storage for rows: blocks in one arena, with a chain of holes for each side of a row."""
 
 from .._arrays import Array
-from .._jit import inline, kernel, routine
 from .._layout import HOLE
+from .._native.jit import inline, kernel, routine
 from .tables import END, Tables
 
 

@@ -40,7 +40,7 @@ def save(graph: Graph) -> dict[str, Array]:
     g, counters = graph.tables, graph.counters
     handles = g.seats[: graph.vertices]
     encoded = [graph.names.of_handle[handle].encode() for handle in handles.tolist()]
-    state = {
+    state: dict[str, Array] = {
         "header": np.array([VERSION, *(counters[name] for name in _HEADER)], np.int64),
         "clock": np.array([counters[name] for name in _CLOCK], np.float64),
         "names": np.frombuffer(b"".join(encoded), np.uint8),

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._arrays import Array, struct
 from .._layout import NOBODY, ROW, SLOT
+from .._native.pins import unpinner
 
 LT, IC, WC = 0, 1, 2
 MODELS = {"lt": LT, "ic": IC, "wc": WC}
@@ -120,3 +121,6 @@ def empty_tables(model: str, window: float | None, max_jump: float) -> Tables:
         reseated=np.zeros(0, np.int32),
         departed=np.zeros(0, np.int32),
     )
+
+
+tables_at = unpinner(empty_tables("lt", None, 0.0))

@@ -1,9 +1,9 @@
 """The kernels behind `state`: rows out to flat arrays, and checked on their way back."""
 
 from .._arrays import Array
-from .._intrinsics import mix
-from .._jit import inline, kernel, routine
 from .._layout import HOLE, NOBODY, PIECE
+from .._native.intrinsics import mix
+from .._native.jit import inline, kernel, routine
 from .amounts import ATTOS, plus
 from .changes import edge_digest
 from .edges import create_edge, find_edge

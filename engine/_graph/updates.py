@@ -3,9 +3,9 @@
 import math
 
 from .._arrays import Array
-from .._intrinsics import prefetch
-from .._jit import inline, kernel, routine
 from .._layout import NOBODY
+from .._native.intrinsics import prefetch
+from .._native.jit import inline, kernel, routine
 from .._ops import (
     ABOVE_ONE,
     APPLIED,
@@ -26,32 +26,30 @@ from .amounts import Amount, amount_of, as_float, is_rounding, minus, plus
 from .changes import add_vertex, remove_vertex, set_weight
 from .edges import find_edge, home_of
 from .slots import has_slots_for
-from .tables import IC, Tables
+from .tables import IC, Tables, tables_at
 from .window import expire, follows_stray, is_stray, remember, weight_after
 
 _ADD, _SUB, _SET, _REMOVE, _ADD_VERTEX, _REMOVE_VERTEX, _SET_SELF_WEIGHT = (op.value for op in Op)
 _NO_ROOM = -1
 _MOST_TOTAL = 4 * 10**18
-_LOOKAHEAD = 8
+_LOOKAHEAD = 4
 
 
 @kernel
 def apply_updates(
-    g: Tables, ends: Array, ops: Array, weights: Array, times: Array, verdicts: Array, start: int
+    pins: Array, ends: Array, ops: Array, weights: Array, times: Array, verdicts: Array, start: int
 ) -> int:
     """Apply updates from `start` on, and return where room ran out, or their number.
 
     `ends` holds every source's handle and then every target's. A negative one is minus the reason
     why that id was refused.
     """
-    count = len(ops)
+    g, count = tables_at(pins), len(ops)
     for index in range(start, count):
-        if index + _LOOKAHEAD < count:
-            src, dst = ends[index + _LOOKAHEAD], ends[count + index + _LOOKAHEAD]
-            prefetch(g.lookup, home_of(g.lookup, src, dst))
-            for handle in (src, dst):
-                prefetch(g.vertices, handle)
-                prefetch(g.rows, handle)
+        if index + 2 * _LOOKAHEAD < count:
+            far, near = index + 2 * _LOOKAHEAD, index + _LOOKAHEAD
+            _fetch_headers(g, ends[far], ends[count + far])
+            _fetch_records(g, ends[near], ends[count + near])
         src, dst = ends[index], ends[count + index]
         if min(src, dst) < 0:
             verdict = -min(src, dst)
@@ -64,6 +62,25 @@ def apply_updates(
 
 
 @inline
+def _fetch_headers(g: Tables, src: int, dst: int) -> None:
+    prefetch(g.lookup, home_of(g.lookup, src, dst))
+    for handle in (src, dst):
+        prefetch(g.vertices, handle)
+        prefetch(g.vertices, handle + 1)  # A record spans two cache lines.
+        prefetch(g.rows, handle)
+
+
+@inline
+def _fetch_records(g: Tables, src: int, dst: int) -> None:
+    if min(src, dst) >= 0:
+        row = g.rows[dst]
+        prefetch(g.edges, g.lookup[home_of(g.lookup, src, dst)] - 1)
+        prefetch(g.edges, g.vertices[src].first_out)
+        prefetch(g.slots, row.origin + row.used)
+        prefetch(g.links, row.origin + row.used)
+
+
+@inline
 def _apply(g: Tables, op: int, src: int, dst: int, weight: float, time: float) -> int:
     """Safe to repeat after _NO_ROOM: whatever it has done by then, it does not do twice."""
     counters = g.counters[0]
@@ -72,7 +89,7 @@ def _apply(g: Tables, op: int, src: int, dst: int, weight: float, time: float) -
         return verdict
     weight = 1.0 if math.isnan(weight) else weight
     dst = src if op >= _ADD_VERTEX else dst
-    removes = op == _REMOVE or op == _REMOVE_VERTEX
+    removes = (op == _REMOVE) | (op == _REMOVE_VERTEX)
     newest = time if time > counters.newest or math.isnan(counters.newest) else counters.newest
     cutoff = -math.inf
     if counters.window:

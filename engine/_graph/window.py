@@ -7,8 +7,8 @@ removal cancels earlier events without searching for them.
 import math
 
 from .._arrays import Array, Record
-from .._jit import inline, routine
 from .._layout import NOBODY
+from .._native.jit import inline, routine
 from .amounts import Amount, amount_of, minus, plus, smaller
 from .changes import remove_vertex, set_weight
 from .edges import find_edge

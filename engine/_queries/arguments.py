@@ -1,7 +1,6 @@
 """A query's arguments, checked and turned into ranks before any sampling is done for it."""
 
 from collections.abc import Iterable
-from numbers import Integral
 
 import numpy as np
 
@@ -16,12 +15,11 @@ Vertices = Iterable[str | int]
 
 
 def checked_k(k: object, vertices: int, limit: int, option: str) -> int:
-    if not isinstance(k, Integral) or isinstance(k, bool) or int(k) < 1:
+    if not isinstance(k, int | np.integer) or isinstance(k, bool) or int(k) < 1:
         raise QueryError("invalid_request", "k must be a whole number of at least 1")
     if min(int(k), vertices) > limit:
-        raise QueryError(
-            "k_too_large", f"k is above the limit of {limit}; lower it or raise {option}"
-        )
+        message = f"k is above the limit of {limit}; lower it, or raise {option}"
+        raise QueryError("k_too_large", message)
     return min(int(k), vertices)
 
 
@@ -36,9 +34,8 @@ def ranks_of(graph: Graph, field: str, vertices: Vertices) -> Array:
             raise QueryError("invalid_request", f"{field} must hold only strings and integers")
         rank = graph.rank_of(name)
         if rank == NOBODY:
-            raise QueryError(
-                "unknown_vertex", f"{field} names {name[:80]!r}, which is not a vertex"
-            )
+            message = f"{field} names {name[:80]!r}, which is not a vertex"
+            raise QueryError("unknown_vertex", message)
         ranks[rank] = None
     return np.fromiter(ranks, np.int32, len(ranks))
 
@@ -56,18 +53,17 @@ def problem_of(
     audience: Vertices | None,
 ) -> Problem:
     included, excluded = ranks_of(graph, "include", include), ranks_of(graph, "exclude", exclude)
-    barred = np.union1d(included, excluded)
-    if len(barred) < len(included) + len(excluded):
-        name = graph.names_of(np.intersect1d(included, excluded))[0]
+    if both := set(included.tolist()).intersection(excluded.tolist()):
+        name = graph.names_of(np.array([min(both)]))[0]
         raise QueryError("invalid_request", f"{name[:80]!r} is in both include and exclude")
     if len(included) > k:
         message = f"include has {len(included)} vertices and counts in k, but k is {k}"
         raise QueryError("invalid_request", message)
-    allowed = None
+    allowed = np.zeros(graph.vertices, np.int32)
     if candidates is not None:
-        allowed = np.setdiff1d(ranks_of(graph, "candidates", candidates), barred)
-    feasible = len(included) + (graph.vertices - len(barred) if allowed is None else len(allowed))
+        allowed[:] = -1
+        allowed[ranks_of(graph, "candidates", candidates)] = 0
+    allowed[included] = allowed[excluded] = -1
+    feasible = len(included) + len(allowed) - int(np.count_nonzero(allowed))
     forced = k >= feasible or k == len(included)
-    return Problem(
-        min(k, feasible), included, barred, allowed, audience_of(graph, audience), forced
-    )
+    return Problem(min(k, feasible), included, allowed, audience_of(graph, audience), forced)

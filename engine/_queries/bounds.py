@@ -1,46 +1,51 @@
 """From a count of sets to an interval for the influence.
 
 The bounds are those of Tang, Tang, Xiao and Yuan, "Online Processing Algorithms for Influence
-Maximization" (2018). Each side fails with probability at most exp(-risk).
+Maximization" (2018), with the squares multiplied out. `unit` is the influence that one set stands
+for, and each side fails with probability at most exp(-risk).
 """
 
 import math
-from typing import NamedTuple
 
-import numpy as np
-
-from .._arrays import Array
+from .._native.jit import inline, kernel
 from .._sample.pool import Pool
 from .._sample.sample import Sample
 
 
-class Scale(NamedTuple):
-    unit: float  # The influence that one set stands for.
-    risk: float
+@inline
+def interval(
+    count: float, unit: float, risk: float, least: float, most: float
+) -> tuple[float, float, float]:
+    """The estimate, low and high, kept within what is known for certain."""
+    low = count + 2 * risk / 3 - math.sqrt(2 * risk * (count + 2 * risk / 9))
+    high = count + risk + math.sqrt(2 * risk * (count + risk / 2))
+    return (
+        min(max(count * unit, least), most),
+        min(max(low * unit, least), most),
+        min(max(high * unit, least), most),
+    )
 
-    @classmethod
-    def of(cls, sample: Sample, pool: Pool, events: float) -> "Scale":
-        """A scale on which `events` one-sided bounds all hold with probability 1 - delta."""
-        risk = 0.0 if sample.exact else math.log(events) - math.log(sample.options.delta)
-        return cls(sample.seats / pool.size, risk)
 
-    def intervals(self, counts: Array, least: float, most: float) -> Array:
-        """Rows of estimates, lows and highs, kept within what is known for certain."""
-        risk = self.risk
-        rows = np.empty((3, len(counts)))
-        rows[:] = counts
-        if risk:
-            # The paper's squares, multiplied out.
-            rows[1] += 2 * risk / 3 - np.sqrt(2 * risk * (counts + 2 * risk / 9))
-            rows[2] += risk + np.sqrt(2 * risk * (counts + risk / 2))
-        rows *= self.unit
-        return np.minimum(np.maximum(rows, least, out=rows), most, out=rows)
+@inline
+def count_reaching(influence: float, unit: float, risk: float) -> float:
+    """The count whose `high` is `influence`."""
+    return influence / unit - math.sqrt(2 * risk * influence / unit)
 
-    def interval(self, count: float, least: float, most: float) -> list[float]:
-        values: list[float] = self.intervals(np.array([count]), least, most)[:, 0].tolist()
-        return values
 
-    def count_reaching(self, influence: float) -> float:
-        """The count whose `high` is `influence`."""
-        mean = influence / self.unit
-        return mean - math.sqrt(2 * self.risk * mean)
+@kernel
+def _interval(
+    count: float, unit: float, risk: float, least: float, most: float
+) -> tuple[float, float, float]:
+    return interval(count, unit, risk, least, most)
+
+
+def unit_of(sample: Sample, pool: Pool) -> float:
+    return len(sample.graph.layout.seats) / pool.size
+
+
+def bounded(
+    sample: Sample, pool: Pool, count: float, claims: int, least: int, most: int
+) -> tuple[float, float, float]:
+    """An interval such that this many one-sided bounds all hold with probability 1 - delta."""
+    risk = 0.0 if sample.state["exact"] else math.log(claims) - math.log(sample.options.delta)
+    return _interval(float(count), unit_of(sample, pool), risk, float(least), float(most))

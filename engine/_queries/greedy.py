@@ -1,113 +1,179 @@
 """The paper's New Greedy: lazy greedy over only the vertices whose degree passes a threshold.
 
-Keys sort by falling gain and then by rising rank, so the seeds are exactly plain greedy's. Gains
-are asked for in batches whose make-up does not depend on the shards, and so neither does the bound.
+Keys sort by falling gain and then by rising rank, so the seeds are exactly plain greedy's. The
+kernel gets one gain at a time. It counts that itself in nearby shards, and otherwise asks Python,
+which fetches many at once. So the stale gains, and the bound made of them, are the same either way.
 """
 
-import heapq
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
-from .._sample.ranking import degree_of, keys_of, rank_of
+from .._arrays import Array, Record, struct
+from .._graph.tables import Tables, tables_at
+from .._native.heap import heapify, pop, restore, sink
+from .._native.jit import inline, kernel, routine
+from .._sample.grid import MOST_SETS
+from .._sample.index import index_at
+from .._sample.orders import SCRATCH
+from .._sample.ranking import Ranking, collect, degree_of, key_of, kth_degree, rank_of, ranking_at
 from .._sample.sample import Sample
+from .._sample.scans import cover, gain_of
+from .._sample.scratch import scratch_at
 
-_FIRST_BATCH = 4
-_BATCH_GROWTH = 4
 _BOUNDED_PREFIXES = 32
+_FIRST_BATCH = 64
+_BARRED = -1
+_UNKNOWN = -1
+
+_STATE = struct(
+    wanted="i8",
+    chosen="i8",
+    length="i8",  # Of the heap, which lives in the ranking's `keys`.
+    threshold="i8",  # Vertices of at most this degree are not in the heap. -1 admits all.
+    turn="i8",
+    covered="i8",
+    ceiling="i8",
+    started="?",
+)
 
 
 class Choice(NamedTuple):
-    ranks: list[int]
-    gains: list[int]
+    ranks: Array
+    gains: Array
     ceiling: float  # No feasible seed set covers more sets of pool 2 than this.
 
 
-class Greedy:
-    """All arrays hold ranks. `candidates` is None for every vertex."""
+def greedy(
+    sample: Sample, k: int, include: Array, allowed: Array, audience: Array | None, filtered: bool
+) -> Choice:
+    """`include`, and then greedy's picks up to `k` in all. Arrays hold ranks.
 
-    def __init__(
-        self, sample: Sample, candidates: Array | None, barred: Array, audience: Array | None
-    ) -> None:
-        self._graph, self._pool = sample.graph, sample.choosing
-        self._candidates, self._barred = candidates, barred
-        self._heap: list[int] = []
-        self._threshold = 0  # Vertices of at most this degree are not in the heap; -1 admits all.
-        self._uncounted: list[int] = []  # Seeds that the shards have yet to hear of.
-        self._pool.uncover(audience)
+    `allowed` is 0 for each rank that greedy may pick, and -1 for the others. It is overwritten with
+    the turn in which each gain was last counted.
+    """
+    pool, seats, free = sample.choosing, sample.graph.tables.seats, k - len(include)
+    pool.uncover(audience)
+    given = pool.gains(seats[include], len(include)) if len(include) else np.zeros(0, np.int64)
+    state, picks = np.zeros(1, _STATE), np.zeros(free, np.int64)
+    state["wanted"], state["threshold"], state["ceiling"] = free, 0 if filtered else -1, 2**62
+    # In turn 0 every degree is a true gain, which it is not once any set is covered.
+    state["turn"] = len(include) > 0 or audience is not None
+    arguments = sample.graph.pins, pool.ranking.pins, sample.crew.nearby.pins, state, allowed, picks
+    batches, gain = _Batches(sample, state[0], picks), _UNKNOWN
+    while (rank := _choose(*arguments, gain)) >= 0:
+        gain = batches.gain_of(rank)
+    gains, base = -(picks >> 32), int(given.sum())
+    guarantee = 1 - (1 - 1 / free) ** free if free else 1.0
+    ceiling = base + min(int(state["ceiling"][0]), int(gains.sum()) / guarantee)
+    ranks = np.concatenate((include, (picks & 0xFFFFFFFF).astype(np.int32)))
+    return Choice(ranks, np.concatenate((given, gains)), ceiling)
 
-    def choose(self, k: int, include: Array, filtered: bool = True) -> Choice:
-        """`include`, which must be barred, and then greedy's picks up to `k` in all."""
-        ranks, free = include.tolist(), k - len(include)
-        gains = self._pool.gains(self._graph.tables.seats[include], len(include)).tolist()
-        given = covered = sum(gains)
-        ceiling = math.inf
-        self._fill(self._paper_threshold(free) if filtered else -1, math.inf)
-        for turn in range(free):
-            best = self._best()
-            if self._threshold >= 0 and (best is None or degree_of(best) <= self._threshold):
-                # The paper runs again without the threshold. The rounds so far would not change.
-                self._fill(-1, self._threshold)
-                best = self._best()
-            assert best is not None
-            if turn % -(-free // _BOUNDED_PREFIXES) == 0 or turn == free - 1:
-                ceiling = min(ceiling, covered + self._largest_gains(free))
-            heapq.heappop(self._heap)
-            self._uncounted.append(rank_of(best))
-            ranks.append(rank_of(best))
-            gains.append(degree_of(best))
-            covered += degree_of(best)
-        guarantee = 1 - (1 - 1 / free) ** free if free else 1.0
-        return Choice(ranks, gains, min(ceiling, given + (covered - given) / guarantee))
 
-    def _paper_threshold(self, k: int) -> int:
-        keys = self._pool.ranking.leaders(self._graph.tables.vertices, 1)
-        largest = degree_of(int(keys[0])) if len(keys) else 0
-        return min(largest // max(k - 1, 1), largest - 1)
+class _Batches:
+    """Gains from remote shards. Each round trip also fetches those likely to be asked for next."""
 
-    def _fill(self, threshold: int, most: float) -> None:
-        """Add the candidates whose degree is above `threshold`, and at most `most`."""
-        tables, ranking, n = self._graph.tables, self._pool.ranking, self._graph.vertices
-        if self._candidates is None and threshold >= 0:
-            keys = ranking.leaders(tables.vertices, n, threshold + 1)
-        else:
-            ranks = np.arange(n) if self._candidates is None else self._candidates
-            degrees = ranking.degrees[tables.seats[ranks]]
-            keys = keys_of(degrees, ranks)[(degrees > threshold) & (degrees <= most)]
-        if len(self._barred):
-            keys = keys[~np.isin(keys & 0xFFFFFFFF, self._barred)]
-        self._heap += keys.tolist()
-        heapq.heapify(self._heap)
-        self._threshold = threshold
+    def __init__(self, sample: Sample, state: Record, picks: Array) -> None:
+        self._sample, self._state, self._picks = sample, state, picks
+        self._told, self._batch = 0, _FIRST_BATCH
+        self._known: dict[int, int] = {}
 
-    def _best(self) -> int | None:
-        """Update stale gains until the top of the heap is certain, and return it."""
-        heap, batch = self._heap, _FIRST_BATCH
-        fresh: list[int] = []
-        best = math.inf
-        while heap and heap[0] < best:
-            stale = [heapq.heappop(heap)]
-            while heap and heap[0] < best and len(stale) < batch:
-                stale.append(heapq.heappop(heap))
-            keys = self._evaluate(list(map(rank_of, stale)))
-            best = min(best, *keys)
-            fresh += keys
-            batch *= _BATCH_GROWTH
-        for key in fresh:
-            heapq.heappush(heap, key)
-        return heap[0] if heap else None
+    def gain_of(self, rank: int) -> int:
+        pool, chosen = self._sample.choosing, int(self._state["chosen"])
+        seeds, self._told = self._picks[self._told : chosen], chosen
+        if len(seeds):
+            self._known, self._batch = {}, _FIRST_BATCH
+        if rank not in self._known:
+            heap = pool.ranking.value.keys[: self._state["length"]]
+            count = min(len(self._known) + self._batch, len(heap))
+            likely = (np.partition(heap, count - 1)[:count] & 0xFFFFFFFF).tolist()
+            ranks = [other for other in likely if other not in self._known]
+            handles = self._sample.graph.tables.seats[[*(seeds & 0xFFFFFFFF), *ranks]]
+            gains = pool.gains(handles, len(seeds))[len(seeds) :]
+            self._known |= zip(ranks, gains.tolist(), strict=True)
+            self._batch *= 4
+        return self._known[rank]
 
-    def _evaluate(self, ranks: list[int]) -> list[int]:
-        seeds, self._uncounted = self._uncounted, []
-        gains = self._pool.gains(self._graph.tables.seats[seeds + ranks], len(seeds)).tolist()
-        return [rank - (gain << 32) for rank, gain in zip(ranks, gains[len(seeds) :], strict=True)]
 
-    def _largest_gains(self, k: int) -> int:
-        """At least the sum of the k largest marginal gains. A stale gain is only too large."""
-        keys = [heapq.heappop(self._heap) for _ in range(min(k, len(self._heap)))]
-        for key in keys:
-            heapq.heappush(self._heap, key)
-        outside = max(self._threshold, 0)
-        return sum(max(degree_of(key), outside) for key in keys) + (k - len(keys)) * outside
+@kernel
+def _choose(
+    graph: Array, pins: Array, shards: Array, states: Array, turns: Array, picks: Array, gain: int
+) -> int:
+    """Pick seeds, and return -1 when done, or else a rank: call again with that vertex's `gain`."""
+    g, ranking, state = tables_at(graph), ranking_at(pins), states[0]
+    heap = ranking.keys
+    if not state.started:
+        state.started = True
+        if state.threshold >= 0:
+            largest = kth_degree(ranking, 1)
+            state.threshold = min(largest // max(state.wanted - 1, 1), largest - 1)
+        _admit(g, ranking, state, turns, MOST_SETS)
+    while state.chosen < state.wanted:
+        if state.threshold >= 0 and (not state.length or degree_of(heap[0]) <= state.threshold):
+            # The paper runs again without the threshold. The turns so far would not change.
+            most, state.threshold = state.threshold, -1
+            _admit(g, ranking, state, turns, most)
+        rank = rank_of(heap[0])
+        if turns[rank] == state.turn or degree_of(heap[0]) == 0:
+            _pick(state, heap, picks)
+            for shard in range(len(shards) if state.chosen < state.wanted else 0):
+                cover(index_at(shards[shard, 1]), scratch_at(shards[shard, SCRATCH]), g.seats[rank])
+            continue
+        if len(shards):
+            gain = _gain(shards, g.seats[rank])
+        elif gain == _UNKNOWN:
+            return rank
+        sink(heap, state.length, 0, key_of(gain, rank))
+        turns[rank], gain = state.turn, _UNKNOWN
+    return -1
+
+
+@inline
+def _gain(shards: Array, vertex: int) -> int:
+    gain = 0
+    for shard in range(len(shards)):
+        gain += gain_of(index_at(shards[shard, 1]), scratch_at(shards[shard, SCRATCH]), vertex)
+    return gain
+
+
+@routine
+def _admit(g: Tables, ranking: Ranking, state: Record, turns: Array, most: int) -> None:
+    """Add to the heap the allowed vertices whose degree is above the threshold, up to `most`."""
+    heap, length = ranking.keys, state.length
+    if state.threshold >= 0:
+        for key in heap[: collect(ranking, g.vertices, state.threshold + 1, most, len(heap))]:
+            heap[length] = key
+            length += turns[rank_of(key)] != _BARRED
+    else:
+        for rank in range(len(turns)):
+            degree = ranking.nodes[g.seats[rank]].degree
+            if degree <= most and turns[rank] != _BARRED:
+                heap[length] = key_of(degree, rank)
+                length += 1
+    state.length = length
+    heapify(heap, length)
+
+
+@inline
+def _pick(state: Record, heap: Array, picks: Array) -> None:
+    every = math.ceil(state.wanted / _BOUNDED_PREFIXES)
+    if state.chosen % every == 0 or state.chosen == state.wanted - 1:
+        state.ceiling = min(state.ceiling, state.covered + _largest_gains(state, heap))
+    picks[state.chosen] = pop(heap, state.length)
+    state.covered += degree_of(picks[state.chosen])
+    state.length -= 1
+    state.chosen += 1
+    state.turn += 1
+
+
+@inline
+def _largest_gains(state: Record, heap: Array) -> int:
+    """At least the sum of the k largest marginal gains, since a stale gain is only too large."""
+    taken, outside = min(state.wanted, state.length), max(state.threshold, 0)
+    total: int = (state.wanted - taken) * outside
+    for length in range(state.length, state.length - taken, -1):
+        total += max(degree_of(pop(heap, length)), outside)
+    for length in range(state.length - taken, state.length):
+        restore(heap, length)
+    return total

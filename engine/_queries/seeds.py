@@ -8,8 +8,8 @@ from .._arrays import Array
 from .._results import Seed, SeedSet, Spread
 from .._sample.grid import STEPS
 from .._sample.sample import Sample
-from .bounds import Scale
-from .greedy import Greedy
+from .bounds import bounded, unit_of
+from .greedy import greedy
 
 # An IM answer rests on three bounds: both sides of the spread, and the optimum from above.
 _CLAIMS = 3
@@ -18,34 +18,31 @@ _CLAIMS = 3
 class Problem(NamedTuple):
     k: int  # At most the number of feasible seeds.
     include: Array
-    barred: Array  # Included or excluded, so not for greedy to pick.
-    candidates: Array | None
+    allowed: Array  # For each rank, 0 if greedy may pick it, or else -1.
     audience: Array | None
     forced: bool  # There is only one feasible answer.
 
 
 def spread(sample: Sample, seeds: Array, audience: Array | None) -> Spread:
-    """Measured on pool 1, which greedy never sees. It set the size, so every size is allowed for."""
+    """Measured on pool 1, which greedy never sees. It chose its size, so all sizes are allowed."""
     pool, n = sample.sizing, sample.graph.vertices
     if not len(seeds):
         return Spread(0.0, 0.0, 0.0, sample.limited)
     pool.uncover(audience)
     count = int(pool.gains(sample.graph.tables.seats[seeds], len(seeds)).sum())
     least = len(seeds) if audience is None else int(np.isin(seeds, audience).sum())
-    scale = Scale.of(sample, pool, _CLAIMS * STEPS)
-    estimate, low, high = scale.interval(count, least, n if audience is None else len(audience))
+    most = n if audience is None else len(audience)
+    estimate, low, high = bounded(sample, pool, count, _CLAIMS * STEPS, least, most)
     return Spread(estimate, low, high, sample.limited)
 
 
-def maximize(sample: Sample, problem: Problem) -> SeedSet:
-    k, include, barred, candidates, audience, forced = problem
-    choice = Greedy(sample, candidates, barred, audience).choose(k, include)
-    ranks = np.array(choice.ranks, np.int32)
+def maximize(sample: Sample, problem: Problem, filtered: bool = True) -> SeedSet:
+    k, include, allowed, audience, forced = problem
+    ranks, counts, ceiling = greedy(sample, k, include, allowed.copy(), audience, filtered)
     reach = spread(sample, ranks, audience)
-    scale = Scale.of(sample, sample.choosing, _CLAIMS)
     most = sample.graph.vertices if audience is None else len(audience)
-    optimum = scale.interval(choice.ceiling, 0.0, most)[2]
+    _, _, optimum = bounded(sample, sample.choosing, ceiling, _CLAIMS, 0, most)
     approximation = 1.0 if forced or optimum <= reach.low else reach.low / optimum
-    names = sample.graph.names_of(ranks)
-    seeds = (Seed(name, gain * scale.unit) for name, gain in zip(names, choice.gains, strict=True))
-    return SeedSet(tuple(seeds), reach.spread, reach.low, reach.high, approximation, sample.limited)
+    gains = (counts * unit_of(sample, sample.choosing)).tolist()
+    seeds = tuple(map(Seed, sample.graph.names_of(ranks), gains))
+    return SeedSet(seeds, reach.spread, reach.low, reach.high, approximation, sample.limited)

@@ -5,98 +5,116 @@ an empty seat gives an empty set. The order can be inverted, so the sets that a 
 found without a search.
 """
 
-import numpy as np
-
 from .._arrays import Array, Record
-from .._intrinsics import at, bit_length, bits_of_float, float_from_bits, mix
-from .._jit import inline
 from .._layout import HOLE, NOBODY, PIECE
+from .._native.intrinsics import (
+    bit_length,
+    bits_of_float,
+    count,
+    float_from_bits,
+    gather,
+    mix,
+    single_from_bits,
+    to_float,
+    to_int,
+    where,
+)
+from .._native.jit import inline
+from .._native.vector import Lanes
 
 _MANTISSA = (1 << 52) - 1
 _ONE = 0x3FF << 52
 _ROOT_HALF = 0x3FE6A09E667F3BCD  # The bits of sqrt(1/2).
 _LN2 = 0.6931471805599453
+_SET_STEP = 0x5851F42D4C957F2D
 _ROUNDS = 4
 
 
 @inline
-def row_key(lane: Record, salt: int, number: int) -> int:
-    """The stream of one set at one vertex. `number` counts within the lane."""
-    return mix(salt ^ lane.stream, number * lane.shards + lane.shard)
+def low_half(words: Lanes) -> Lanes:
+    return (words << 32) >> 32
 
 
 @inline
-def uniform(bits: int) -> float:
+def row_key(lane: Record, salt: Lanes, number: Lanes) -> Lanes:
+    """Where the stream of one set at one vertex starts. `number` counts within the lane."""
+    return (number * lane.shards + lane.shard) * _SET_STEP + (salt ^ lane.stream)
+
+
+@inline
+def _uniform(bits: Lanes) -> Lanes:
     """A number in [0, 1), from the high half of `bits`."""
-    return ((bits >> 32) & 0xFFFFFFFF) * 2.0**-32
+    return float_from_bits((bits >> 12) & (0xFFFFFFFF << 20) | _ONE) - 1.0
 
 
 @inline
-def exponential(key: int, cursor: int) -> float:
-    """The unit exponential gap after slot `cursor`, with a relative error below 1e-10.
+def _exponential(bits: Lanes) -> Lanes:
+    """A unit exponential, with a relative error below 1e-10.
 
-    The logarithm is a series, which vectorises, and gives the same bits on every machine.
+    The logarithm is a series, which runs in vectors and gives the same bits on every machine.
     """
-    bits = bits_of_float(2.0 - float_from_bits(mix(key, 2 * cursor) & _MANTISSA | _ONE))
-    shifted = bits - _ROOT_HALF
-    near_one = float_from_bits(bits - (shifted & ~_MANTISSA))
+    uniform = bits_of_float(2.0 - float_from_bits(bits & _MANTISSA | _ONE))
+    exponent = (uniform - _ROOT_HALF) >> 52
+    near_one = float_from_bits(uniform - (exponent << 52))
     s = (near_one - 1.0) / (near_one + 1.0)
     z = s * s
-    series = 2 + z * (2 / 3 + z * (2 / 5 + z * (2 / 7 + z * (2 / 9 + z * (2 / 11)))))
-    return float(-(np.int32(shifted >> 52) * _LN2 + s * series))
+    series = (2 + z * (2 / 3)) + z * z * ((2 / 5 + z * (2 / 7)) + z * z * (2 / 9 + z * (2 / 11)))
+    return to_float(exponent) * -_LN2 - s * series
 
 
 @inline
-def next_slot(cursor: int, gap: float, stride: float) -> int:
+def next_slot(key: Lanes, cursor: Lanes, stride: Lanes) -> Lanes:
     """Where the dart after `cursor` lands. Direct slots, which are negative, are never skipped."""
-    return cursor + 1 + (int(min(gap * stride, 2.0**31)) if cursor >= -1 else 0)
+    gap = _exponential(mix(key, 2 * cursor)) * stride
+    return cursor + 1 + where(cursor >= -1, to_int(where(gap < 2.0**30, gap, 2.0**30)), 0)
 
 
 @inline
-def _head_of(slots: Array, origin: int, index: int) -> int:
-    source: int = slots[at(origin + index)].source
-    return PIECE - source if source < HOLE else index
+def _head_of(slots: Array, origin: Lanes, index: Lanes, valid: Lanes) -> tuple[Lanes, Lanes]:
+    """The head of the edge that owns a slot, and its record, whose level is 0 if not `valid`."""
+    slot = gather(slots, origin + index, valid)
+    piece = low_half(slot) < HOLE
+    if count(piece):
+        index = where(piece, PIECE - low_half(slot), index)
+        slot = where(piece, gather(slots, origin + index, piece), slot)
+    return index, slot
 
 
 @inline
-def cascade_arc(slots: Array, row: Record, index: int, key: int) -> int:
+def cascade_arc(
+    slots: Array, origin: Lanes, total: Lanes, index: Lanes, key: Lanes, valid: Lanes
+) -> Lanes:
     """The source of the edge under a dart if its coin is live, or else NOBODY."""
-    head = _head_of(slots, row.origin, index)
-    slot = slots[at(row.origin + head)]
-    source: int = slot.source
-    return source if uniform(mix(key, 2 * head + 1)) * row.total < slot.level else NOBODY
+    head, slot = _head_of(slots, origin, index, valid)
+    live = _uniform(mix(key, 2 * head + 1)) * total < single_from_bits(slot >> 32)
+    return where(live, low_half(slot), NOBODY)
 
 
 @inline
-def threshold_slot(row: Record, bits: int) -> int:
-    """Where a dart lands under lt. Low bits decide, so half the darts stay when the span doubles."""
-    return bits & ((1 << bit_length(row.used - 1)) - 1)
+def threshold_arc(slots: Array, origin: Lanes, used: Lanes, bits: Lanes, valid: Lanes) -> Lanes:
+    """Under lt, the source of the edge that accepts the dart `bits`, or NOBODY.
+
+    The low bits pick the slot, so half of the darts stay where they are when the span doubles.
+    """
+    index = bits & ((1 << bit_length(used - 1)) - 1)
+    _, slot = _head_of(slots, origin, index, valid & (index < used))
+    return where(_uniform(bits) < single_from_bits(slot >> 32), low_half(slot), NOBODY)
 
 
 @inline
-def threshold_arc(slots: Array, row: Record, bits: int) -> int:
-    """The source of the edge that accepts the dart `bits`, or NOBODY if another must be thrown."""
-    index = threshold_slot(row, bits)
-    slot = slots[at(row.origin + _head_of(slots, row.origin, min(index, row.used - 1)))]
-    source: int = slot.source
-    return source if (index < row.used) & (uniform(bits) < slot.level) else NOBODY
-
-
-@inline
-def _shuffle(key: int, value: int, width: int, backward: bool) -> int:
+def _shuffle(key: Lanes, value: Lanes, width: int, backward: bool) -> Lanes:
     """A Feistel permutation of `width` bits, or its inverse."""
-    half = width >> 1
-    low_mask = (1 << half) - 1
+    low_mask = (1 << (width >> 1)) - 1
     high_mask = (1 << width) - 1 - low_mask
     for turn in range(_ROUNDS):
         stage = _ROUNDS - 1 - turn if backward else turn
         kept, changed = (low_mask, high_mask) if stage & 1 else (high_mask, low_mask)
-        value ^= mix(key, (value & kept) * _ROUNDS + stage) & changed
+        value = value ^ mix(key, (value & kept) * _ROUNDS + stage) & changed
     return value
 
 
 @inline
-def seat_of(lane: Record, width: int, number: int) -> int:
+def seat_of(lane: Record, width: int, number: Lanes) -> Lanes:
     """The rank of a set's root, among 2**width seats."""
     overall = number * lane.shards + lane.shard
     return _shuffle(mix(lane.stream, overall >> width), overall & ((1 << width) - 1), width, False)

@@ -3,28 +3,43 @@
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, Protocol
 
+import numpy as np
+
 from .._arrays import Array
-from .._layout import Layout, Patch
-from .shard import Report, Shard
+from .._layout import Layout, Patch, empty_layout
+from .._native.pins import Pinned
+from .shard import PINS, Report, Shard
+
+# In nanoseconds. Waking a thread and waiting for it costs about half of this.
+WORTH_A_THREAD = 400_000
 
 
-class ShardLost(Exception):
-    """A shard has lost its memory. The crew has replaced it, and the sample must be built again."""
+class ShardLost(RuntimeError):
+    """A shard has lost its memory, and the sample must be built again from `Crew.start`."""
+
+
+class Nearby:
+    """Shards in this process, which a kernel may work on directly. A remote crew has none."""
+
+    def __init__(self, shards: int) -> None:
+        self.pins = np.zeros((shards, *PINS), np.int64)
+        self.layout = Pinned(empty_layout())  # What the sample was drawn from.
 
 
 class Crew(Protocol):
     """`work` estimates a call in nanoseconds, so that a crew can choose how to run it."""
 
-    @property
-    def size(self) -> int: ...
+    size: int
+    nearby: Nearby
 
-    def start(self, seed: int, linear: bool) -> None: ...
+    def start(self, seed: int, linear: bool) -> None:
+        """Provide empty shards."""
 
     def load(self, layout: Layout) -> None:
         """Take this layout as it is. The pools are built again next."""
 
     def repair(
-        self, layout: Layout, patch: Patch | None, work: float, *changes: Array | float
+        self, layout: Layout, patch: Patch | None, work: float, vertices: Array, ranks: Array
     ) -> list[list[Report | None]]:
         """Run Shard.repair from the last layout to this one, which `patch` leads to if given."""
 
@@ -35,42 +50,43 @@ class Crew(Protocol):
 
 
 class Threads:
-    """Shards in this process. They share one copy of the layout that the sample was drawn from."""
-
-    # Waking a thread and waiting for it costs about this much.
-    _WORTH_A_THREAD = 250_000
-
     def __init__(self, size: int) -> None:
-        self.size = size
+        self.size, self.nearby = size, Nearby(size)
         self.shards: list[Shard] = []
-        self._pool = ThreadPoolExecutor(max(1, size - 1), "rrstream-shard")
+        self._workers: ThreadPoolExecutor | None = None
 
     def start(self, seed: int, linear: bool) -> None:
-        self.shards = [Shard(shard, self.size, seed, linear) for shard in range(self.size)]
+        pins = enumerate(self.nearby.pins)
+        self.shards = [Shard(shard, self.size, seed, linear, row) for shard, row in pins]
 
     def load(self, layout: Layout) -> None:
-        self.layout = layout.copy()
+        self.nearby.layout.set(layout.copy())
 
     def repair(
-        self, layout: Layout, patch: Patch | None, work: float, *changes: Array | float
+        self, layout: Layout, patch: Patch | None, work: float, vertices: Array, ranks: Array
     ) -> list[list[Report | None]]:
-        reports = self._run("repair", work, (layout, self.layout, *changes))
-        self.layout = layout.copy() if patch is None else patch.onto(self.layout)
+        old = self.nearby.layout
+        reports = self._run("repair", work, (Pinned(layout), old, vertices, ranks))
+        if patch is None:
+            self.load(layout)
+        else:
+            patch.onto(old)
         return reports
 
     def call(self, method: str, work: float, *arguments: Any) -> list[Any]:
-        return self._run(method, work, (self.layout, *arguments))
+        return self._run(method, work, (self.nearby.layout, *arguments))
 
     def close(self) -> None:
-        self._pool.shutdown()
-        self._pool = ThreadPoolExecutor(max(1, self.size - 1), "rrstream-shard")
-        self.shards = []
+        if self._workers:
+            self._workers.shutdown()
+        self._workers, self.shards, self.nearby = None, [], Nearby(self.size)
 
     def _run(self, method: str, work: float, arguments: tuple[Any, ...]) -> list[Any]:
         calls = [getattr(shard, method) for shard in self.shards]
-        if work < self._WORTH_A_THREAD or self.size == 1:
+        if work < WORTH_A_THREAD or self.size == 1:
             return [call(*arguments) for call in calls]
-        others = [self._pool.submit(call, *arguments) for call in calls[1:]]
+        self._workers = self._workers or ThreadPoolExecutor(self.size - 1, "rrstream-shard")
+        others = [self._workers.submit(call, *arguments) for call in calls[1:]]
         try:
             return [calls[0](*arguments), *(other.result() for other in others)]
         except BaseException:

@@ -3,36 +3,45 @@
 For each changed row, every set in that vertex's table throws its darts at the old and the new row.
 """
 
-from .._arrays import Array, Record
-from .._intrinsics import at, bit_length, mix, wide
-from .._jit import inline, routine
-from .._layout import NOBODY, Layout
-from .coins import (
-    cascade_arc,
-    exponential,
-    next_slot,
-    row_key,
-    runs_of,
-    set_rooted_at,
-    threshold_arc,
-)
-from .index import Index, base_of
-from .scratch import CURSOR, KEY, NUMBER, WIDTH, Scratch, has_room, pair
+from typing import NamedTuple
 
-_OLD, _NEW, _BOTH = 1, 2, 3
+from .._arrays import Array, Record
+from .._layout import HOLE, NOBODY, PIECE, Layout
+from .._native.intrinsics import bit_length, count, counting, load, mix, store, where
+from .._native.jit import inline, routine
+from .._native.vector import LANES, Lanes
+from .coins import cascade_arc, next_slot, row_key, runs_of, set_rooted_at, threshold_arc
+from .index import Index, base_of
+from .scratch import CURSOR, KEY, NUMBER, ORIGIN, WIDTH, Scratch, append, has_room, pair
+
+_PICKS = ORIGIN  # Under lt this column holds the old and the new pick, as far as they are known.
+
+
+class _Side(NamedTuple):
+    """The old or the new row, as the slots `first` to `end` - 1."""
+
+    slots: Array
+    origin: int
+    first: int
+    end: int
+    total: float
 
 
 @routine
 def detect_roots(old: Layout, new: Layout, index: Index, s: Scratch, ranks: Array) -> None:
     """A set's root counts as an arc from nowhere."""
-    lane, width = index.lane[0], bit_length(len(new.seats)) - 1
+    lane, tally, width = index.lane[0], s.tally[0], bit_length(len(new.seats)) - 1
     for rank in ranks:
         before, after = old.seats[rank], new.seats[rank]
-        if before != after:
-            for run in range(runs_of(lane, width)):
-                number = set_rooted_at(lane, width, rank, run)
-                if number != NOBODY and _has_room(s):
-                    _note(s, number, before, after)
+        for run in range(runs_of(lane, width) if before != after else 0):
+            number = set_rooted_at(lane, width, rank, run)
+            if number != NOBODY and _has_room(s):
+                s.lost[tally.lost], s.gained[tally.gained] = (
+                    pair(number, before),
+                    pair(number, after),
+                )
+                tally.lost += before != NOBODY
+                tally.gained += after != NOBODY
 
 
 @routine
@@ -41,101 +50,121 @@ def detect_arcs(old: Layout, new: Layout, index: Index, s: Scratch, vertices: Ar
         if index.tables[vertex].count == 0:
             continue
         before, after = old.rows[vertex], new.rows[vertex]
+        was, now = _side(old, before, True), _side(new, after, True)
         same_darts = index.lane[0].linear or before.stride == after.stride
-        together = before.salt == after.salt and (same_darts or before.used * after.used == 0)
-        for sides in range(_BOTH if together else _OLD, _BOTH + together):
-            _scan(old, new, index, s, vertex, sides)
+        if before.salt == after.salt and (same_darts or before.used == 0 or after.used == 0):
+            _compare(index, s, vertex, after if after.used else before, was, now)
+        else:
+            _compare(index, s, vertex, before, was, _side(new, after, False))
+            _compare(index, s, vertex, after, _side(old, before, False), now)
 
 
 @inline
-def _scan(old: Layout, new: Layout, index: Index, s: Scratch, vertex: int, sides: int) -> None:
-    """Compare the rows dart by dart. A side that is left out counts as an empty row."""
+def _side(layout: Layout, row: Record, present: bool) -> _Side:
+    return _Side(layout.slots, row.origin, -row.direct * present, row.used * present, row.total)
+
+
+@routine
+def _compare(index: Index, s: Scratch, vertex: int, row: Record, was: _Side, now: _Side) -> None:
+    """Throw the darts of `row` for every set that holds the vertex, and note what differs."""
     lane, table, columns = index.lane[0], index.tables[vertex], s.columns
-    before, after = old.rows[vertex], new.rows[vertex]
-    sides &= _OLD * (before.direct + before.used > 0) | _NEW * (after.direct + after.used > 0)
-    salt = before.salt if sides == _OLD else after.salt
-    first = -1 - max(before.direct * (sides != _NEW), after.direct * (sides != _OLD))
-    address, end = base_of(table), base_of(table) + table.capacity
-    walks, shift = 0, lane.shift
-    while sides and (walks or address < end) and _has_room(s):
+    first, end = _differing(was, now, table.count)
+    start = -1 if lane.linear else min(first, 0) - 1
+    address, last, walks = base_of(table), base_of(table) + table.capacity, 0
+    while first < end and (walks or address < last) and _has_room(s):
         carried = walks
-        while address < end and walks < WIDTH - 32:
-            stop = min(end, address + WIDTH - walks)
-            for word in range(at(address), at(stop)):
-                tag = wide(index.arena[word]) >> shift
-                columns[NUMBER, at(walks)] = tag - 1
-                walks += tag > 0
-            address = stop
-        for place in range(at(carried), at(walks)):
-            columns[KEY, place] = row_key(lane, salt, columns[NUMBER, place])
-            columns[CURSOR, place] = first
+        while address < last and walks < WIDTH:
+            tags = load(index.arena, address) >> lane.shift
+            held = (tags != 0) & (counting(address) < last)
+            walks = append(columns, NUMBER + walks, tags - 1, held) - NUMBER
+            address += LANES
+        for place in range(carried, walks, LANES):
+            numbers = load(columns, NUMBER + place)
+            store(columns, KEY + place, row_key(lane, row.salt, numbers))
+            store(columns, CURSOR + place, numbers * 0 + start)
+            store(columns, _PICKS + place, numbers * 0 + NOBODY)
         if lane.linear:
-            walks = _threshold_round(old, new, s, before, after, sides, walks)
+            walks = _threshold_round(s, was, now, walks)
         else:
-            walks = _cascade_round(old, new, s, before, after, sides, walks)
+            walks = _cascade_round(s, was, now, row.stride, first, end, walks)
+
+
+@inline
+def _differing(was: _Side, now: _Side, sets: int) -> tuple[int, int]:
+    """A range of slots outside which the rows agree. Narrowing it must not outweigh the darts."""
+    first, end = min(was.first, now.first), max(was.end, now.end)
+    if was.total == now.total and end - first < 4 * sets:
+        while first < end and _edge_at(was, first) == _edge_at(now, first):
+            first += 1
+        while first < end and _edge_at(was, end - 1) == _edge_at(now, end - 1):
+            end -= 1
+    if bit_length(was.end - 1) != bit_length(now.end - 1):
+        end = max(end, first + 1)  # Under lt, a new span alone moves darts.
+    return first, end
+
+
+@inline
+def _edge_at(side: _Side, index: int) -> tuple[int, int, float]:
+    if not side.first <= index < side.end:
+        return index, HOLE, 0.0
+    source = side.slots[side.origin + index].source
+    head = PIECE - source if source < HOLE else index
+    return head, side.slots[side.origin + head].source, side.slots[side.origin + head].level
 
 
 @inline
 def _cascade_round(
-    old: Layout, new: Layout, s: Scratch, before: Record, after: Record, sides: int, walks: int
-) -> int:
-    columns, landed = s.columns, 0
-    old_first, old_end = (-before.direct, before.used) if sides & _OLD else (0, 0)
-    new_first, new_end = (-after.direct, after.used) if sides & _NEW else (0, 0)
-    stride, end = after.stride if new_end else before.stride, max(old_end, new_end)
-    for place in range(walks):
-        cursor = columns[CURSOR, place]
-        columns[CURSOR, place] = next_slot(cursor, exponential(columns[KEY, place], cursor), stride)
-    for place in range(walks):
-        slot = columns[CURSOR, place]
-        _keep(columns, place, landed, slot)
-        landed += slot < end
-    for place in range(landed):
-        slot, key = columns[CURSOR, place], columns[KEY, place]
-        lost = cascade_arc(old.slots, before, slot, key) if old_first <= slot < old_end else NOBODY
-        gained = cascade_arc(new.slots, after, slot, key) if new_first <= slot < new_end else NOBODY
-        if lost != gained:
-            _note(s, columns[NUMBER, place], lost, gained)
-    return landed
-
-
-@inline
-def _threshold_round(
-    old: Layout, new: Layout, s: Scratch, before: Record, after: Record, sides: int, walks: int
+    s: Scratch, was: _Side, now: _Side, stride: float, first: int, end: int, walks: int
 ) -> int:
     columns, kept = s.columns, 0
-    for place in range(walks):
-        key, turn = columns[KEY, place], columns[CURSOR, place]
-        bits = mix(key, turn)
-        lost = threshold_arc(old.slots, before, bits) if sides & _OLD else NOBODY
-        gained = threshold_arc(new.slots, after, bits) if sides & _NEW else NOBODY
-        if lost != gained:
-            if lost == NOBODY and sides & _OLD:
-                lost = _pick(old.slots, before, key, turn)
-            if gained == NOBODY and sides & _NEW:
-                gained = _pick(new.slots, after, key, turn)
-            if lost != gained:
-                _note(s, columns[NUMBER, place], lost, gained)
-        _keep(columns, place, kept, turn + 1)
-        kept += max(lost, gained) == NOBODY
+    for place in range(0, walks, LANES):
+        slot = next_slot(load(columns, KEY + place), load(columns, CURSOR + place), stride)
+        store(columns, CURSOR + place, slot)
+    for place in range(0, walks, LANES):
+        numbers, key = load(columns, NUMBER + place), load(columns, KEY + place)
+        slot, valid = load(columns, CURSOR + place), counting(place) < walks
+        hit = valid & (slot >= first) & (slot < end)
+        if count(hit):
+            lost, gained = _cascade_arc(was, slot, key, hit), _cascade_arc(now, slot, key, hit)
+            _note(s, numbers, lost, gained, hit)
+        kept = _keep(columns, kept, numbers, key, slot, valid & (slot + 1 < end))
     return kept
 
 
 @inline
-def _pick(slots: Array, row: Record, key: int, turn: int) -> int:
-    """The edge that accepts a dart after `turn`."""
-    source = NOBODY
-    while source == NOBODY:
-        turn += 1
-        source = threshold_arc(slots, row, mix(key, turn))
-    return source
+def _cascade_arc(side: _Side, slot: Lanes, key: Lanes, hit: Lanes) -> Lanes:
+    inside = hit & (slot >= side.first) & (slot < side.end)
+    return cascade_arc(side.slots, side.origin, side.total, slot, key, inside)
 
 
 @inline
-def _keep(columns: Array, place: int, kept: int, cursor: int) -> None:
-    columns[NUMBER, at(kept)] = columns[NUMBER, place]
-    columns[KEY, at(kept)] = columns[KEY, place]
-    columns[CURSOR, at(kept)] = cursor
+def _threshold_round(s: Scratch, was: _Side, now: _Side, walks: int) -> int:
+    """A walk goes on until each row that has any edge has accepted a dart."""
+    columns, kept = s.columns, 0
+    for place in range(0, walks, LANES):
+        numbers, key = load(columns, NUMBER + place), load(columns, KEY + place)
+        turn, picks = load(columns, CURSOR + place), load(columns, _PICKS + place)
+        bits, valid = mix(key, turn), counting(place) < walks
+        lost = _threshold_pick(was, picks >> 32, bits, valid)
+        gained = _threshold_pick(now, (picks << 32) >> 32, bits, valid)
+        open_ = valid & ((lost < 0) & (was.end > 0) | (gained < 0) & (now.end > 0))
+        _note(s, numbers, lost, gained, valid ^ open_)
+        append(columns, _PICKS + kept, pair(lost, gained), open_)
+        kept = _keep(columns, kept, numbers, key, turn + 1, open_)
+    return kept
+
+
+@inline
+def _threshold_pick(side: _Side, known: Lanes, bits: Lanes, valid: Lanes) -> Lanes:
+    source = threshold_arc(side.slots, side.origin, max(side.end, 1), bits, valid & (side.end > 0))
+    return where(known < 0, source, known)
+
+
+@inline
+def _keep(columns: Array, kept: int, numbers: Lanes, key: Lanes, cursor: Lanes, mask: Lanes) -> int:
+    append(columns, NUMBER + kept, numbers, mask)
+    append(columns, KEY + kept, key, mask)
+    return append(columns, CURSOR + kept, cursor, mask) - CURSOR
 
 
 @inline
@@ -145,9 +174,10 @@ def _has_room(s: Scratch) -> bool:
 
 
 @inline
-def _note(s: Scratch, number: int, lost: int, gained: int) -> None:
-    tally = s.tally[0]
-    s.lost[tally.lost] = pair(number, lost)
-    s.gained[tally.gained] = pair(number, gained)
-    tally.lost += lost != NOBODY
-    tally.gained += gained != NOBODY
+def _note(s: Scratch, numbers: Lanes, lost: Lanes, gained: Lanes, decided: Lanes) -> None:
+    tally, changed = s.tally[0], decided & (lost != gained)
+    if count(changed):
+        tally.lost = append(s.lost, tally.lost, pair(numbers, lost), changed & (lost >= 0))
+        tally.gained = append(
+            s.gained, tally.gained, pair(numbers, gained), changed & (gained >= 0)
+        )

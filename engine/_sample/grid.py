@@ -3,36 +3,29 @@
 Few sizes keep the union bound over them small. Fine steps keep a resize cheap.
 """
 
-from .._intrinsics import bit_length
-from .._jit import inline
+from .._native.intrinsics import bit_length
+from .._native.jit import inline
 
 _BITS = 11
 
-MOST_SETS = 2**29 - 2**17
+STEPS = (19 << _BITS) - 1
+MOST_SETS = (2 ** (_BITS + 1) - 1) << 17  # The size at the last step, just under 2**29.
 
 
 @inline
 def log_bucket(value: int, bits: int) -> int:
     """A rising map that is exact below 2**(bits + 1), and then keeps so many leading bits."""
-    dropped = max(bit_length(value) - bits - 1, 0)
+    dropped: int = max(bit_length(value) - bits - 1, 0)
     return (dropped << bits) + (value >> dropped)
 
 
 @inline
-def step_holding(number: int) -> int:
-    """A pool holds set `number` if its step is greater than this."""
-    return log_bucket(number, _BITS)
-
-
 def step_of(size: int) -> int:
-    """The last step whose size is at most `size`."""
-    dropped = max(size.bit_length() - _BITS - 1, 0)
-    return (dropped << _BITS) + (size >> dropped)
+    """The last step whose size is at most `size`. Set number `size` is added on leaving it."""
+    return log_bucket(size, _BITS)
 
 
+@inline
 def size_of(step: int) -> int:
     dropped = max((step >> _BITS) - 1, 0)
     return (step - (dropped << _BITS)) << dropped
-
-
-STEPS = step_of(MOST_SETS)

@@ -1,7 +1,8 @@
 """The inverted index, which is all that is stored of the sample: for each vertex, a hash set.
 
 A lane is one shard's slice of one pool. Its tables use linear probing and lie in one arena, each
-after a two-word prefix (owner, capacity). An entry is 32 bits, and 0 is empty:
+after a two-word prefix (owner, capacity); its last words stay free, so vectors can overrun.
+An entry is 32 bits, and 0 is empty:
 
     set number + 1 | doubted | support
 
@@ -11,30 +12,39 @@ sticks at its largest value. `doubted` is set only during a retraction.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from .._arrays import Array, Record, struct
-from .._intrinsics import at, wide
-from .._jit import inline, kernel, routine
-from .grid import step_holding
+from .._native.intrinsics import at, first, load, wide
+from .._native.jit import inline, kernel, routine
+from .._native.pins import unpinner
+from .._native.vector import LANES, WORDS
+from .grid import STEPS, step_of
 
 LANE = struct(
+    rooted="i8",  # Sets that are not empty.
+    entries="i8",
+    nbytes="i8",
     stream="i8",  # A hash of the seed and the pool.
     shard="i8",  # It holds the sets whose number leaves this remainder.
     shards="i8",
     linear="?",  # The model is lt.
     shift="i8",  # Bits below the set number.
     sets="i8",
-    rooted="i8",  # Sets that are not empty.
-    entries="i8",
+    mean_size="f8",  # Entries for each set, as last seen or expected.
     top="i8",  # Words of the arena in use, abandoned tables included.
     live="i8",
     peak="i8",
     touched="i8",
+    reported="i8",
 )
 
-# `start` is in units of four words. `before` is 1 + the count at the last report, or 0 if untouched.
+# `start` counts in fours. `before` is 1 + the count at the last report, or 0 if untouched since.
 TABLE = struct(start="u4", capacity="i4", count="i4", before="i4")
+CHANGE = struct(vertex="i4", change="i4")
 
 PREFIX = 2
+_BYTES_PER_TABLE = TABLE.itemsize + CHANGE.itemsize
 _FILL = 0.56
 _PLANNED_FILL = 0.6
 
@@ -43,13 +53,31 @@ class Index(NamedTuple):
     lane: Array
     tables: Array
     arena: Array
-    touched: Array  # Rows of (vertex, change in degree).
+    touched: Array  # The changes in degree since the last report.
     by_step: Array  # Entries in the sets of each step of the grid.
+
+
+def empty_index() -> Index:
+    tables, arena, touched = np.zeros(0, TABLE), np.zeros(0, np.uint32), np.zeros(0, CHANGE)
+    return Index(np.zeros(1, LANE), tables, arena, touched, np.zeros(STEPS, np.int64))
+
+
+def with_tables(index: Index, tables: Array) -> Index:
+    return index._replace(tables=tables, touched=np.empty(len(tables), CHANGE))
+
+
+index_at = unpinner(empty_index())
+
+
+@inline
+def share_of(lane: Record, size: int) -> int:
+    """How many of a pool's first `size` sets this lane holds."""
+    return int((size - lane.shard + lane.shards - 1) // lane.shards)
 
 
 @inline
 def base_of(table: Record) -> int:
-    return wide(table.start) * 4 + PREFIX
+    return int(wide(table.start) * 4 + PREFIX)
 
 
 @inline
@@ -60,12 +88,13 @@ def home_of(tag: int, capacity: int) -> int:
 @inline
 def probe(arena: Array, base: int, capacity: int, tag: int, shift: int) -> int:
     """The address of the entry with this tag, or else of the empty word where it would go."""
-    address = base + home_of(tag, capacity)
+    address, end = base + home_of(tag, capacity), base + capacity
     while True:
-        found = wide(arena[at(address)]) >> shift
-        if (found == 0) | (found == tag):
-            return address
-        address = address + 1 if address + 1 < base + capacity else base
+        tags = load(arena, address) >> shift
+        found: int = address + first((tags == 0) | (tags == tag))
+        if found < min(address + LANES, end):
+            return found
+        address = address + LANES if address + LANES < end else base
 
 
 @inline
@@ -84,11 +113,11 @@ def count_entry(index: Index, vertex: int, number: int, change: int) -> None:
     lane, table = index.lane[0], index.tables[at(vertex)]
     if table.before == 0:
         table.before = table.count + 1
-        index.touched[at(lane.touched), 0] = vertex
+        index.touched[at(lane.touched)].vertex = vertex
         lane.touched += 1
     table.count += change
     lane.entries += change
-    index.by_step[at(step_holding(number * lane.shards + lane.shard))] += change
+    index.by_step[at(step_of(number * lane.shards + lane.shard))] += change
 
 
 @inline
@@ -132,17 +161,21 @@ def refit(index: Index, vertex: int) -> bool:
     lane, table, arena = index.lane[0], index.tables[vertex], index.arena
     capacity = _capacity_for(table.count + 1, _FILL)
     wanted = PREFIX + capacity
-    if lane.top + wanted > min(len(arena), lane.live + lane.live // 4 + wanted + 4096):
+    if lane.top + wanted > min(len(arena) - WORDS, lane.live + lane.live // 4 + wanted + 4096):
         _compact(index)
         # Carrying on in a nearly full arena would compact it again and again.
-        if lane.top + lane.top // 16 + wanted > len(arena):
+        if lane.top + lane.top // 16 + wanted > len(arena) - WORDS:
             return False
     old, old_capacity, shift = base_of(table), table.capacity, lane.shift
     _allocate(index, vertex, capacity)
     base = base_of(table)
     for address in range(at(old), at(old + old_capacity)):
+        # One word at a time: a vector would wait for the word just written.
         entry = wide(arena[address])
-        arena[at(probe(arena, base, capacity, entry >> shift, shift))] = entry
+        place = home_of(entry >> shift, capacity)
+        while entry and arena[at(base + place)]:
+            place = place + 1 if place + 1 < capacity else 0
+        arena[at(base + place)] |= entry
     return True
 
 
@@ -178,9 +211,11 @@ def report(index: Index) -> int:
     """Fill in `touched` with the change in each degree, and return its length."""
     lane = index.lane[0]
     count: int = lane.touched
-    for place in range(count):
-        table = index.tables[at(index.touched[place, 0])]
-        index.touched[place, 1] = table.count - (table.before - 1)
+    for touched in index.touched[:count]:
+        table = index.tables[at(touched.vertex)]
+        touched.change = table.count - (table.before - 1)
         table.before = 0
-    lane.touched = 0
+    lane.touched, lane.reported = 0, count
+    lane.nbytes = 4 * lane.peak + _BYTES_PER_TABLE * len(index.tables)
+    lane.mean_size = lane.entries / max(lane.sets, 1)
     return count

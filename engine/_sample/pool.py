@@ -1,83 +1,87 @@
-"""One pool, seen across all shards: its size, its degrees, and how to change its size."""
+"""One pool, seen across all shards: its ranking, and the orders that go to every shard."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, Record, extended
+from .._native.pins import Pinned
+from .costs import BUILD_COST, READ_COST
 from .crew import Crew
 from .grid import MOST_SETS
-from .ranking import Ranking
+from .ranking import absorb_report, empty_ranking
 from .shard import Plan, Report
-
-# Costs in nanoseconds on one core. They steer only between ways to reach the same sample.
-BUILD_COST = 50  # For each entry.
-READ_COST = 1.5  # For each entry of a table that is read in order.
-
-_NO_DEGREES = np.zeros(0, np.int32)
 
 
 class Pool:
     def __init__(self, crew: Crew, number: int) -> None:
         self._crew, self.number = crew, number
-        self.forget()
+        self.ranking = Pinned(empty_ranking(0))
+        self.forget(0)
 
-    def forget(self) -> None:
-        self.size = self.rooted = self.entries = self.nbytes = 0
-        self.ranking = Ranking(0)
-        self._plan: Plan | None = None
+    def forget(self, handles: int) -> None:
+        self.ranking.set(empty_ranking(handles))
+        self.figures: Record = self.ranking.value.pool[0]
+
+    @property
+    def size(self) -> int:
+        return int(self.figures["size"])
+
+    @property
+    def degrees(self) -> Array:
+        return self.ranking.value.nodes["degree"]
 
     @property
     def mean_size(self) -> float:
         """Entries for each set, counting the empty sets too."""
-        return self.entries / self.size if self.size else 1.0
+        return int(self.figures["entries"]) / self.size if self.size else 1.0
 
-    def absorb(self, reports: Sequence[Report | None], handles: int) -> bool:
+    def fit(self, handles: int) -> None:
+        ranking = self.ranking.value
+        if len(ranking.nodes) < handles:
+            nodes, keys = extended(ranking.nodes, handles), np.empty(handles, np.int64)
+            self.ranking.set(ranking._replace(nodes=nodes, keys=keys))
+
+    def absorb(self, reports: Sequence[Report | None]) -> bool:
         """Take in every shard's report. If one ran out of room, keep the last good figures."""
-        complete = [report for report in reports if report is not None]
+        complete, figures = [report for report in reports if report is not None], self.figures
         if len(complete) < len(reports):
-            self._plan = None
+            figures["most_sets"] = 0
             return False
-        self.ranking.fit(handles)
-        self.rooted = self.entries = 0
-        self.nbytes = self.ranking.nbytes
-        for changes, rooted, entries, nbytes in complete:
-            if len(changes):
-                self.ranking.absorb(changes)
-            self.rooted += rooted
-            self.entries += entries
-            self.nbytes += nbytes
+        changes, *totals = zip(*complete, strict=True)
+        for part in changes:
+            absorb_report(self.ranking.pins, part)
+        figures["rooted"], figures["entries"], figures["nbytes"] = map(sum, totals)
         return True
 
-    def resize(self, size: int, handles: int, like: "Pool", budget: int, force: bool) -> bool:
-        """Go to `size` sets, expecting them to resemble those of `like`.
+    def resize(self, size: int) -> bool:
+        """Add or drop sets in place. False if the lanes ran out of room, and are lost."""
+        work = BUILD_COST * self.mean_size * abs(size - self.size)
+        if resized := self.absorb(self._crew.call("resize", work, self.number, size)):
+            self.figures["size"] = size
+        return resized
+
+    def build(self, size: int, like: "Pool", budget: int, force: bool) -> bool:
+        """Start again with `size` sets, expecting them to resemble those of `like`.
 
         If they turn out to hold far more than `budget` entries, give up and return False, unless
         `force` is set. The pool's figures then still describe its old size.
         """
-        expected = int(like.mean_size * size)
-        plan = self._plan
-        if plan and size <= plan.sets and expected <= plan.entries and 0.6 < size / self.size < 3:
-            work = BUILD_COST * like.mean_size * abs(size - self.size)
-            reports = self._crew.call("resize", work, self.number, size, like.mean_size)
-            if self.absorb(reports, handles):
-                self.size = size
-                return True
+        expected, scale = int(like.mean_size * size), size / max(like.size, 1)
+        degrees, work = like.degrees.copy(), BUILD_COST * expected
         room = min(3 * expected, max(budget, expected) * 9 // 8) + (1 << 14)
-        while not self._build(size, handles, like, Plan(min(4 * size + 4096, MOST_SETS), room)):
+        while True:
+            plan = Plan(min(4 * size + 4096, MOST_SETS), room)
+            reports = self._crew.call("build", work, self.number, size, plan, degrees, scale)
+            if all(report is not None for report in reports):
+                self.forget(len(degrees))
+                self.figures["most_sets"], self.figures["most_entries"] = plan
+                self.figures["size"] = size
+            if self.absorb(reports):
+                return True
             if room > budget and not force:
                 return False
             room *= 2
-        return True
-
-    def _build(self, size: int, handles: int, like: "Pool", plan: Plan) -> bool:
-        degrees = np.ascontiguousarray(like.ranking.degrees) if like.size else _NO_DEGREES
-        scale, work = size / max(like.size, 1), BUILD_COST * like.mean_size * size
-        reports = self._crew.call("build", work, self.number, size, plan, degrees, scale)
-        if all(report is not None for report in reports):
-            self.ranking = Ranking(handles)
-            self.size, self._plan = size, plan
-        return self.absorb(reports, handles)
 
     def uncover(self, audience: Array | None) -> None:
         work = 0 if audience is None else BUILD_COST * len(audience) * 64
@@ -85,13 +89,11 @@ class Pool:
 
     def gains(self, vertices: Array, seeds: int) -> Array:
         """Each vertex's uncovered sets. The first `seeds` of them cover theirs, in order."""
-        work = READ_COST * self.ranking.degrees[vertices].sum()
+        work = READ_COST * self.degrees[vertices].sum()
         return _summed(self._crew.call("gains", work, self.number, vertices, seeds))
 
-    def latest(self, vertices: Array, first_step: int, step: int, degree: int) -> Array:
-        """For each vertex and then for all, the entries in each of the steps before `step`."""
-        work = READ_COST * degree * len(vertices) / 2
-        return _summed(self._crew.call("latest", work, vertices, first_step, step))
+    def latest(self, vertices: Array, step: int) -> Array:
+        return _summed(self._crew.call("latest", 0, vertices, step))
 
 
 def _summed(parts: list[Array]) -> Array:

@@ -6,35 +6,37 @@ everything downstream, then walk again from whatever is still supported from out
 """
 
 from .._arrays import Array
-from .._intrinsics import at, bit_length
-from .._jit import inline, kernel, routine
 from .._layout import NOBODY, Layout
+from .._native.intrinsics import at, bit_length, counting, store
+from .._native.jit import inline, routine
+from .._native.vector import LANES
 from .coins import seat_of
 from .detect import detect_arcs, detect_roots
 from .flood import DOUBT, SUPPORT, WIPE, flood
-from .index import Index, base_of, probe, report
-from .scratch import Scratch, has_room, number_of, pair, vertex_of
+from .index import Index, base_of, probe, report, share_of
+from .scratch import WIDTH, Scratch, has_room, number_of, pair, vertex_of
 
 RUINED = -1  # Room ran out halfway, and the lane must be built again.
 TOO_MANY_ARCS = -2  # Nothing has changed yet: call again with longer lists.
 
+_ROOTS = 1 << 13
 _TRIAL_WAVES = 16  # A trial is kept short, so that its entries are still in the cache at its end.
 
 
-@kernel
+@routine
 def repair_lane(
     old: Layout, new: Layout, index: Index, s: Scratch, vertices: Array, ranks: Array
 ) -> int:
     """Follow a change in the rows of `vertices` and the seats of `ranks`. Returns `report`."""
     lane, tally = index.lane[0], s.tally[0]
-    _clear(s)
+    _prepare(index, s)
     detect_roots(old, new, index, s, ranks)
     new_roots = tally.gained - tally.lost
     detect_arcs(old, new, index, s, vertices)
     if tally.full:
         return TOO_MANY_ARCS
     lane.rooted += new_roots
-    # Gains come first, so that every support counts the arcs of the new graph, and only it is walked.
+    # Gains come first. Every support then counts arcs of the new graph, and only that is walked.
     flood(new, index, s, SUPPORT, s.gained[: tally.gained])
     trial = _TRIAL_WAVES * tally.wave
     for start in range(0, tally.lost, trial):
@@ -44,17 +46,17 @@ def repair_lane(
     return RUINED if tally.full else report(index)
 
 
-@kernel
-def resize_lane(layout: Layout, index: Index, s: Scratch, sets: int) -> int:
+@routine
+def resize_lane(layout: Layout, index: Index, s: Scratch, size: int) -> int:
     """Add or drop sets at the end. Returns `report`."""
     lane, tally, width = index.lane[0], s.tally[0], bit_length(len(layout.seats)) - 1
-    _clear(s)
+    _prepare(index, s)
+    sets = share_of(lane, size)
     growing, last = sets > lane.sets, max(sets, lane.sets)
-    batch = min(len(s.gained), 1 << 14)
-    for start in range(min(sets, lane.sets), last, batch):
-        count, roots = min(batch, last - start), 0
-        for place in range(count):
-            s.lost[place] = seat_of(lane, width, start + place)
+    for start in range(min(sets, lane.sets), last, _ROOTS):
+        count, roots = min(_ROOTS, last - start), 0
+        for place in range(0, count, LANES):
+            store(s.lost, place, seat_of(lane, width, counting(start + place)))
         for place in range(count):
             root = layout.seats[at(s.lost[place])]
             s.gained[at(roots)] = pair(start + place, root)
@@ -68,15 +70,16 @@ def resize_lane(layout: Layout, index: Index, s: Scratch, sets: int) -> int:
 
 
 @inline
-def _clear(s: Scratch) -> None:
+def _prepare(index: Index, s: Scratch) -> None:
     tally = s.tally[0]
+    tally.wave = max(1, int(WIDTH * 256 / max(index.lane[0].mean_size, 256)))
     tally.stack = tally.doubted = tally.tangled = tally.gained = tally.lost = 0
     tally.full = False
 
 
 @inline
 def _address_of(index: Index, member: int) -> int:
-    table, shift = index.tables[vertex_of(member)], index.lane[0].shift
+    table, shift = index.tables[int(vertex_of(member))], index.lane[0].shift
     return probe(index.arena, base_of(table), table.capacity, number_of(member) + 1, shift)
 
 

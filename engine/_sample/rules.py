@@ -1,11 +1,10 @@
 """How large the sample must be. The size is the first on the grid at which pool 1 says stop."""
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 from .._options import Options
-from .grid import MOST_SETS, STEPS, step_of
+from .grid import MOST_SETS
 
 # What the sample is charged against max_memory. Real use is lower, and varies with the number of
 # shards, which must not show in an answer.
@@ -14,17 +13,16 @@ BYTES_PER_VERTEX = 256
 
 
 class Rule(NamedTuple):
-    """Pool 1 is large enough when `count` vertices have reached `degree`."""
+    """Pool 1 is large enough when so many vertices have reached `degree`."""
 
-    count: int  # type: ignore[assignment]
+    vertices: int
     degree: int
 
 
 class Demands(NamedTuple):
-    rules: tuple[Rule, ...]
+    rules: list[Rule]
     ratio: float  # Of pool 2's size to pool 1's.
     budget: int  # Pool 1 stops at this many entries, whatever the rules say.
-    last_step: int
 
 
 def upsilon(epsilon: float, delta: float) -> int:
@@ -33,7 +31,6 @@ def upsilon(epsilon: float, delta: float) -> int:
     return math.ceil(min(1 + (1 + epsilon) * spread / epsilon / epsilon, 2 * MOST_SETS))
 
 
-@lru_cache(maxsize=16)
 def demands(options: Options, n: int) -> Demands:
     epsilon, delta, ratio, rules = options.epsilon, options.delta, 1.0, []
     if options.track != "im":
@@ -48,5 +45,4 @@ def demands(options: Options, n: int) -> Demands:
         margin = math.log(3 / 2) - math.log(delta)
         ratio = max(1.0, round((choices + margin) / (math.log(n) + margin), 6))
     memory = max(options.max_memory - BYTES_PER_VERTEX * n, options.max_memory // 4)
-    budget = max(1, int(memory / BYTES_PER_ENTRY / (1 + ratio)))
-    return Demands(tuple(rules), ratio, budget, min(STEPS, step_of(int(MOST_SETS / ratio))))
+    return Demands(rules, ratio, max(1, int(memory / BYTES_PER_ENTRY / (1 + ratio))))

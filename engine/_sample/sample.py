@@ -1,20 +1,16 @@
 """Both pools, and the refresh that makes them the sample of the current graph."""
 
-import math
-
-from .._graph.graph import Changes, Graph
+from .._graph.graph import Graph
+from .._native.pins import Pinned
 from .._options import Options
+from .costs import BUILD_COST
 from .crew import Crew
-from .grid import MOST_SETS
-from .pool import BUILD_COST, Pool
+from .nearby import CATCH_UP, REBUILD, REPAIR, RESTART, RESUME, advance
+from .pool import Pool
 from .rules import demands
-from .sizing import Search
+from .sizing import DONE, LOOK, RESIZE, new_search
 
-# Costs in nanoseconds on one core, beside pool.BUILD_COST.
-_CHECK_COST = 14  # For each set that holds a vertex whose row has changed.
-_WALK_COST = 90  # For each entry that a changed arc is expected to lead to.
-_ROOT_COST = 15  # For each run of sets that is searched for a changed seat.
-_WORTH_REPAIRING = 0.7  # Of a rebuild. The estimate is rough, and a repair may be followed by more.
+_WORTH_REPAIRING = 0.7  # Of a rebuild. The estimate is rough, and a resize may follow.
 
 
 class Sample:
@@ -22,74 +18,90 @@ class Sample:
 
     def __init__(self, graph: Graph, options: Options, crew: Crew) -> None:
         self.graph, self.options, self.crew = graph, options, crew
-        self.sizing, self.choosing = Pool(crew, 0), Pool(crew, 1)
-        self.seats = 0
-        self.limited = self.exact = False
-        self.repairs = self.rebuilds = 0
+        self.sizing, self.choosing = self.pools = Pool(crew, 0), Pool(crew, 1)
+        self.search = Pinned(new_search())
+        self.state = self.search.value.state[0]
+        self.refreshes = self.rebuilds = 0
         self._sound = False
+        self._seats = self._handles = 0
+        self._vertices = -1  # For which the rules were worked out.
+
+    @property
+    def limited(self) -> bool:
+        return not self.state["holding"]
 
     def discard(self) -> None:
         self._sound = False
-        self.sizing.forget()
-        self.choosing.forget()
 
     def close(self) -> None:
         self.discard()
         self.crew.close()
+        for pool in self.pools:
+            pool.forget(0)
+        self._handles = 0
 
     def refresh(self) -> None:
-        if self._sound and not self.graph.has_changes:
+        graph, sound = self.graph, self._sound
+        if sound and not graph.has_changes:
             return
-        # Until the end the sample counts as unsound, so an interrupted refresh is followed by a build.
-        sound, self._sound = self._sound, False
-        changes = self.graph.take_changes()
-        if sound and self._repair(changes):
-            self.repairs += 1
-        else:
-            if not sound:
-                self.crew.start(self.options.seed, self.options.model == "lt")
-            self.crew.load(self.graph.layout)
-            self.seats = len(self.graph.layout.seats)
-            self.discard()
-            self.rebuilds += 1
-        self._resize()
+        # Until the end the sample counts as unsound, so a build follows an interrupted refresh.
+        self._sound = False
+        if not sound:
+            self.crew.start(self.options.seed, self.options.model == "lt")
+        if graph.vertices != self._vertices or len(graph.tables.rows) != self._handles:
+            self._follow_vertices()
+        order = self._advance(CATCH_UP) if sound else REBUILD
+        while order != DONE:
+            order = self._advance(self._carry_out(order))
+        self.refreshes += 1
         self._sound = True
 
-    def _repair(self, changes: Changes) -> bool:
-        """Repair both pools, unless a rebuild is cheaper or room runs out."""
-        layout, sizing, choosing = self.graph.layout, self.sizing, self.choosing
-        if len(layout.seats) != self.seats:
-            return False
-        work = self._repair_cost(changes, len(layout.rows))
-        if work > _WORTH_REPAIRING * BUILD_COST * (sizing.entries + choosing.entries):
-            return False
-        reports = self.crew.repair(
-            layout, changes.patch, work, changes.vertices, changes.ranks, sizing.mean_size
+    def _follow_vertices(self) -> None:
+        self._vertices, self._handles = self.graph.vertices, len(self.graph.tables.rows)
+        rules, self.state["ratio"], self.state["budget"] = demands(
+            self.options, max(self._vertices, 1)
         )
-        first, second = zip(*reports, strict=True)
-        return sizing.absorb(first, len(layout.rows)) and choosing.absorb(second, len(layout.rows))
+        self.state["rules"] = len(rules)
+        self.search.value.rules[: len(rules)] = rules
+        for pool in self.pools:
+            pool.fit(self._handles)
 
-    def _repair_cost(self, changes: Changes, handles: int) -> float:
-        pool = self.sizing
-        pool.ranking.fit(handles)
-        checks, arcs = pool.ranking.totals(changes.vertices, changes.moved)
-        roots = len(changes.ranks) * (pool.size / self.seats + 1)
-        walked = (arcs + roots) * pool.entries / max(pool.rooted, 1)
-        cost = _CHECK_COST * checks + _WALK_COST * walked + _ROOT_COST * roots * self.crew.size
-        return cost * (1 + self.choosing.size / pool.size)
+    def _advance(self, task: int) -> int:
+        nearby, first, second = self.crew.nearby, self.sizing.ranking, self.choosing.ranking
+        old, search = nearby.layout.pins, self.search.pins
+        return advance(task, self.graph.pins, old, nearby.pins, first.pins, second.pins, search)
 
-    def _resize(self) -> None:
-        graph, sizing, choosing = self.graph, self.sizing, self.choosing
-        handles = len(graph.tables.rows)
-        wanted = demands(self.options, max(graph.vertices, 1))
-        self.exact = not graph.counters["edges"]
-        if self.exact:
-            # With no edges, one set for each seat is the whole truth.
-            size, self.limited = self.seats, False
-            if sizing.size != size:
-                sizing.resize(size, handles, sizing, wanted.budget, force=True)
-        else:
-            self.limited = not Search(graph, sizing, wanted).run()
-            size = min(math.ceil(sizing.size * wanted.ratio), MOST_SETS)
-        if choosing.size != size:
-            choosing.resize(size, handles, sizing, int(wanted.budget * wanted.ratio), force=True)
+    def _carry_out(self, order: int) -> int:
+        """Do what `advance` could not, and return the task to call it with next."""
+        state, search = self.state, self.search.value
+        if order in (REPAIR, REBUILD):
+            if not (order == REPAIR and self._repair()):
+                self._start_again()
+            return RESTART
+        pool, size = self.pools[state["pool"]], int(state["size"])
+        if order == LOOK:
+            counts = self.sizing.latest(search.witnesses[: state["witnesses"]], int(state["step"]))
+            search.counts[: len(counts)], state["looked"] = counts, True
+        elif order != RESIZE or not pool.resize(size):
+            budget = int(state["budget"] * state["ratio"] ** pool.number)
+            if not pool.build(size, self.sizing, budget, bool(state["forced"])):
+                state["ceiling"] = size
+        return RESUME
+
+    def _repair(self) -> bool:
+        """Repair both pools, unless a rebuild is cheaper or room runs out."""
+        layout, work = self.graph.layout, float(self.state["work"])
+        entries = self.sizing.figures["entries"] + self.choosing.figures["entries"]
+        if len(layout.seats) != self._seats or work > _WORTH_REPAIRING * BUILD_COST * entries:
+            return False
+        vertices, ranks, patch = self.graph.take_changes()
+        first, second = zip(*self.crew.repair(layout, patch, work, vertices, ranks), strict=True)
+        return self.sizing.absorb(first) and self.choosing.absorb(second)
+
+    def _start_again(self) -> None:
+        self.graph.take_changes()
+        self.crew.load(self.graph.layout)
+        self._seats = len(self.graph.layout.seats)
+        for pool in self.pools:
+            pool.forget(self._handles)
+        self.rebuilds += 1

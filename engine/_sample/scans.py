@@ -1,63 +1,77 @@
-"""Questions that a lane answers by reading whole tables.
+"""Questions that a lane answers by reading whole tables, sixteen words at a time."""
 
-`covered` has a bit for each tag, which is a set number + 1. Bit 0 is always set, so that an empty
-word needs no test of its own.
-"""
+import numpy as np
 
 from .._arrays import Array
-from .._intrinsics import at, wide
-from .._jit import kernel
 from .._layout import NOBODY
+from .._native.intrinsics import at, count, gather, load_words, prefetch, wide
+from .._native.jit import inline, routine
+from .._native.vector import WORDS, Lanes
 from .coins import runs_of, set_rooted_at
-from .grid import step_holding
-from .index import Index, base_of
+from .grid import size_of
+from .index import Index, base_of, share_of
+from .scratch import WIDTH, Scratch, append
 
-_BLOCK = 64
+_AHEAD = 256  # Words. The processor's own prefetching stops at each page.
 
 
-@kernel
-def open_audience(index: Index, covered: Array, width: int, ranks: Array) -> None:
-    """Clear the bits of the sets that are rooted in the audience."""
+@routine
+def uncover(index: Index, s: Scratch, width: int, audience: Array) -> None:
+    """Start a query. With a `width`, only the sets rooted at the ranks in `audience` count."""
     lane = index.lane[0]
-    for rank in ranks:
+    for word in range((lane.sets >> 5) + 1):
+        s.covered[word] = 0xFFFFFFFF if width else 0
+    for rank in audience:
         for run in range(runs_of(lane, width)):
             number = set_rooted_at(lane, width, rank, run)
             if number != NOBODY:
-                covered[(number + 1) >> 5] &= ~(1 << ((number + 1) & 31))
+                s.covered[(number + 1) >> 5] &= ~(1 << ((number + 1) & 31))
 
 
-@kernel
-def count_gains(index: Index, covered: Array, vertices: Array, seeds: int, gains: Array) -> None:
-    """Count each vertex's uncovered sets. The first `seeds` vertices then cover theirs."""
-    shift = index.lane[0].shift
-    for place in range(len(vertices)):
-        table, gain = index.tables[vertices[place]], 0
-        words = index.arena[base_of(table) : base_of(table) + table.capacity]
-        if place < seeds:
-            for word in range(len(words)):
-                tag = wide(words[word]) >> shift
-                gain += ~wide(covered[at(tag >> 5)]) >> (tag & 31) & 1
-                covered[at(tag >> 5)] |= 1 << (tag & 31)
-        else:
-            for word in range(len(words)):
-                tag = wide(words[word]) >> shift
-                gain += ~wide(covered[at(tag >> 5)]) >> (tag & 31) & 1
-        gains[place] = gain
+@inline
+def _uncovered(index: Index, s: Scratch, address: int, end: int) -> tuple[Lanes, Lanes]:
+    prefetch(index.arena, address + _AHEAD)
+    tags = load_words(index.arena, address, end - address) >> index.lane[0].shift
+    marks = gather(s.covered, tags >> 5, tags != 0) >> (tags & 31)
+    return tags, (tags != 0) & (marks & 1 == 0)
 
 
-@kernel
-def count_latest(index: Index, vertices: Array, first: int, first_step: int, counts: Array) -> None:
-    """For each vertex, count its sets in each step from `first_step`, which starts at `first`."""
+@routine
+def gain_of(index: Index, s: Scratch, vertex: int) -> int:
+    """How many of the vertex's sets are not covered."""
+    table, gain = index.tables[vertex], 0
+    end = base_of(table) + table.capacity
+    for address in range(base_of(table), end, WORDS):
+        gain += count(_uncovered(index, s, address, end)[1])
+    return gain
+
+
+@routine
+def cover(index: Index, s: Scratch, vertex: int) -> int:
+    """Cover the vertex's sets, and return how many were not covered before."""
+    table, gain, fresh = index.tables[vertex], 0, s.columns.view(np.uint32)
+    end = base_of(table) + table.capacity
+    for start in range(base_of(table), end, WIDTH):
+        found = 0
+        for address in range(start, min(start + WIDTH, end), WORDS):
+            tags, uncovered = _uncovered(index, s, address, end)
+            found = append(fresh, found, tags, uncovered)
+        for place in range(found):
+            tag = wide(fresh[place])
+            s.covered[at(tag >> 5)] |= 1 << (tag & 31)
+        gain += found
+    return gain
+
+
+@routine
+def add_latest(index: Index, vertices: Array, step: int, counts: Array) -> None:
+    """Add what the step before `step` gave to each vertex's degree, and then to all together."""
     lane = index.lane[0]
-    least = (first + 1) << lane.shift
+    least = (share_of(lane, size_of(step - 1)) + 1) << lane.shift
     for place in range(len(vertices)):
-        table = index.tables[vertices[place]]
-        words = index.arena[base_of(table) : base_of(table) + table.capacity]
-        for start in range(0, len(words), _BLOCK):
-            block, hits = words[start : start + _BLOCK], False
-            for word in range(len(block)):
-                hits |= block[word] >= least
-            for word in range(len(block) if hits else 0):
-                if block[word] >= least:
-                    number = ((wide(block[word]) >> lane.shift) - 1) * lane.shards + lane.shard
-                    counts[place, step_holding(number) - first_step] += 1
+        table, found = index.tables[vertices[place]], 0
+        end = base_of(table) + table.capacity
+        for address in range(base_of(table), end, WORDS):
+            found += count(load_words(index.arena, address, end - address) >= least)
+        counts[place] += found
+    counts[len(vertices)] += index.by_step[step - 1]

@@ -5,9 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, Record, struct
-from .._jit import inline
+from .._native.intrinsics import compress, count, store
+from .._native.jit import inline
+from .._native.pins import unpinner
+from .._native.vector import Lanes
 
-WIDTH = 256  # Walks in flight. Each stage prefetches for the next, so their cache misses overlap.
+WIDTH = 256  # Walks in flight. They are independent, so their cache misses overlap.
+_COLUMN = WIDTH + 24  # Vectors overrun, and columns 4 KiB apart would stall each other.
+_MARGIN = 3 * WIDTH
 
 TALLY = struct(
     wave="i8",  # Sets that may be in flight at once, which is few when sets are huge.
@@ -19,8 +24,8 @@ TALLY = struct(
     full="?",  # Something overflowed, and the lane is unusable.
 )
 
-# Rows of `columns`. A walk is at a vertex of a set; an arc leads to one.
-NUMBER, VERTEX, KEY, CURSOR, ARC_NUMBER, ARC_VERTEX = range(6)
+# Offsets into `columns`. A walk is at a vertex of a set, and carries a copy of that vertex's row.
+NUMBER, KEY, CURSOR, ORIGIN, USED, RATES, FOUND = range(0, 7 * _COLUMN, _COLUMN)
 
 
 class Scratch(NamedTuple):
@@ -28,37 +33,48 @@ class Scratch(NamedTuple):
 
     tally: Array
     columns: Array
-    gaps: Array
     stack: Array  # Members whose in-edges are yet to be walked.
     doubted: Array
     tangled: Array
     gained: Array  # Arcs that have become live.
     lost: Array
+    covered: Array  # During a query, a bit for each set number + 1.
 
 
-def new_scratch(members: int, arcs: int) -> Scratch:
+def new_scratch(members: int, arcs: int, sets: int) -> Scratch:
     # Pages that are never written cost nothing, so the lists can be generous.
-    lists = [np.empty(size + 4 * WIDTH, np.int64) for size in (members,) * 3 + (arcs,) * 2]
-    return Scratch(np.zeros(1, TALLY), np.zeros((6, 2 * WIDTH), np.int64), np.zeros(WIDTH), *lists)
+    lists = [np.empty(size + 2 * _MARGIN, np.int64) for size in (members,) * 3 + (arcs,) * 2]
+    columns, covered = np.zeros(FOUND + _MARGIN, np.int64), np.empty(sets // 32 + 1, np.uint32)
+    return Scratch._make((np.zeros(1, TALLY), columns, *lists, covered))
+
+
+scratch_at = unpinner(new_scratch(0, 0, 0))
 
 
 @inline
-def pair(number: int, vertex: int) -> int:
+def pair(number: Lanes, vertex: Lanes) -> Lanes:
     return number << 32 | (vertex & 0xFFFFFFFF)
 
 
 @inline
-def number_of(packed: int) -> int:
+def number_of(packed: Lanes) -> Lanes:
     return packed >> 32
 
 
 @inline
-def vertex_of(packed: int) -> int:
+def vertex_of(packed: Lanes) -> Lanes:
     return packed & 0xFFFFFFFF
+
+
+@inline
+def append(items: Array, length: int, values: Lanes, mask: Lanes) -> int:
+    """Add the selected lanes to a list, and return its new length. A whole vector is written."""
+    store(items, length, compress(values, mask))
+    return length + int(count(mask))
 
 
 @inline
 def has_room(tally: Record, items: Array, length: int) -> bool:
     """Whether a list can take one more round of items. If not, the lane is marked full."""
-    tally.full |= length + 2 * WIDTH > len(items)
+    tally.full |= length + _MARGIN > len(items)
     return not tally.full

@@ -7,19 +7,22 @@ import numpy as np
 
 from .._arrays import Array, extended
 from .._layout import Layout
-from .grid import STEPS, size_of
-from .index import LANE, TABLE, Index, plan_tables
-from .repair import RUINED, TOO_MANY_ARCS, repair_lane, resize_lane
-from .scans import count_gains, count_latest, open_audience
-from .scratch import WIDTH, new_scratch
+from .._native.pins import Pinned
+from .index import Index, empty_index, plan_tables, with_tables
+from .orders import REPAIR, SCRATCH, change_lane, count_gains, count_latest, start_query
+from .repair import RUINED, TOO_MANY_ARCS
+from .scratch import Scratch, new_scratch
+
+PINS = (3, 2 * len(Scratch._fields))
 
 _WORDS_PER_ENTRY = 2.4
 _WORDS_PER_TABLE = 8
 _MOST_SHIFT = 16
+_NONE = np.zeros(0, np.int32)
 
 
 class Report(NamedTuple):
-    """A lane after a change. `changes` has rows of (vertex, change in degree), until the next."""
+    """A lane after a change. `changes` is valid until the next."""
 
     changes: Array
     rooted: int
@@ -37,105 +40,85 @@ class Plan(NamedTuple):
 class Shard:
     """A method that returns None in place of a report has run out of room, and lost that lane."""
 
-    def __init__(self, shard: int, shards: int, seed: int, linear: bool) -> None:
-        self._shard, self._shards = shard, shards
-        self._scratch = new_scratch(0, 1 << 14)
-        self._covered = np.ones(1, np.uint32)
-        self.lanes = [_empty_lane(shard, shards, seed, pool, linear) for pool in range(2)]
+    def __init__(self, shard: int, shards: int, seed: int, linear: bool, pins: Array) -> None:
+        self._shards, self._pins = shards, pins
+        self._room = {"members": 0, "arcs": 1 << 14, "sets": 0}
+        self._scratch = Pinned(new_scratch(**self._room), pins[SCRATCH])
+        self.lanes = [Pinned(empty_index(), pins[pool]) for pool in range(2)]
+        for pool, index in enumerate(self.lanes):
+            lane, stream = index.value.lane, blake2b(f"{seed} {pool}".encode(), digest_size=8)
+            lane["stream"] = int.from_bytes(stream.digest(), "little", signed=True)
+            lane["shard"], lane["shards"], lane["linear"] = shard, shards, linear
 
     def build(
-        self, layout: Layout, pool: int, size: int, plan: Plan, degrees: Array, scale: float
+        self, layout: Pinned[Layout], pool: int, size: int, plan: Plan, degrees: Array, scale: float
     ) -> Report | None:
         """Start a pool again with `size` sets, expecting `scale` times these degrees."""
-        old, handles = self.lanes[pool], len(layout.rows)
-        entries = plan.entries // self._shards
-        words = int(entries * _WORDS_PER_ENTRY) + _WORDS_PER_TABLE * min(handles, entries) + 8192
+        sets, entries = plan.sets // self._shards + 1, plan.entries // self._shards
         expected = degrees.sum() * scale / self._shards
-        # Fresh pages are slow to touch, so keep the arena unless it would hold too many of them.
-        fits = words <= len(old.arena) <= 2 * words and old.lane["peak"] <= 2.2 * expected
-        arena = old.arena if fits else np.empty(words, np.uint32)
-        for field in ("sets", "rooted", "entries", "top", "live", "touched"):
-            old.lane[field] = 0
-        old.lane["peak"] *= fits
-        old.lane["shift"] = min(32 - (self._share(plan.sets) + 1).bit_length(), _MOST_SHIFT)
-        old.by_step[:] = 0
-        tables, touched = np.zeros(handles, TABLE), np.empty((handles, 2), np.int32)
-        self.lanes[pool] = Index(old.lane, tables, arena, touched, old.by_step)
-        del old
-        plan_tables(self.lanes[pool], degrees, scale / self._shards)
-        if len(self._scratch.stack) < entries // 4:
-            self._scratch = new_scratch(entries // 2, len(self._scratch.lost))
-        return self.resize(layout, pool, size, expected * self._shards / max(size, 1))
+        index = self._emptied(self.lanes[pool].value, len(layout.value.rows), entries, expected)
+        index.lane["shift"] = min(32 - (sets + 1).bit_length(), _MOST_SHIFT)
+        index.lane["mean_size"] = expected * self._shards / size
+        self.lanes[pool].set(index)
+        plan_tables(index, degrees, scale / self._shards)
+        self._make_room(members=entries // 2, sets=sets)
+        return self.resize(layout, pool, size)
 
-    def resize(self, layout: Layout, pool: int, size: int, mean_size: float) -> Report | None:
-        self._pace(mean_size)
-        index = self.lanes[pool]
-        return self._report(index, resize_lane(layout, index, self._scratch, self._share(size)))
+    def resize(self, layout: Pinned[Layout], pool: int, size: int) -> Report | None:
+        outcome = change_lane(self._pins, pool, size, layout.pins, layout.pins, _NONE, _NONE)
+        return self._report(pool, outcome)
 
     def repair(
-        self, new: Layout, old: Layout, vertices: Array, ranks: Array, mean_size: float
+        self, new: Pinned[Layout], old: Pinned[Layout], vertices: Array, ranks: Array
     ) -> list[Report | None]:
-        reports = []
+        reports, handles = [], len(new.value.rows)
         for pool, index in enumerate(self.lanes):
-            if len(index.tables) < len(new.rows):
-                tables, touched = (
-                    extended(a, len(new.rows)) for a in (index.tables, index.touched)
-                )
-                index = self.lanes[pool] = index._replace(tables=tables, touched=touched)
-            while True:
-                self._pace(mean_size)
-                outcome = repair_lane(old, new, index, self._scratch, vertices, ranks)
-                if outcome != TOO_MANY_ARCS:
-                    break
-                self._scratch = new_scratch(len(self._scratch.stack), 8 * len(self._scratch.lost))
-            reports.append(self._report(index, outcome))
+            if len(index.value.tables) < handles:
+                index.set(with_tables(index.value, extended(index.value.tables, handles)))
+            order = self._pins, pool, REPAIR, old.pins, new.pins, vertices, ranks
+            while (outcome := change_lane(*order)) == TOO_MANY_ARCS:
+                self._make_room(arcs=8 * self._room["arcs"])
+            reports.append(self._report(pool, outcome))
         return reports
 
-    def latest(self, _layout: Layout, vertices: Array, first_step: int, step: int) -> Array:
-        """Pool 1 by step: a row of counts for each vertex, and a last row for all entries."""
-        index = self.lanes[0]
-        counts = np.zeros((len(vertices) + 1, step - first_step), np.int64)
-        count_latest(index, vertices, self._share(size_of(first_step)), first_step, counts)
-        counts[-1] = index.by_step[first_step:step]
+    def latest(self, _layout: Pinned[Layout], vertices: Array, step: int) -> Array:
+        """What pool 1's last step gave to each vertex's degree, and then to all together."""
+        counts = np.zeros(len(vertices) + 1, np.int64)
+        count_latest(self._pins, vertices, step, counts)
         return counts
 
-    def uncover(self, layout: Layout, pool: int, audience: Array | None) -> None:
+    def uncover(self, layout: Pinned[Layout], pool: int, audience: Array | None) -> None:
         """Start a query, in which only the sets rooted at the ranks in `audience` count."""
-        index = self.lanes[pool]
-        words = (int(index.lane[0]["sets"]) >> 5) + 1
-        if len(self._covered) < words:
-            self._covered = np.empty(words * 5 // 4, np.uint32)
-        self._covered[:words] = 0 if audience is None else 0xFFFFFFFF
-        self._covered[0] |= 1
-        if audience is not None:
-            open_audience(index, self._covered, len(layout.seats).bit_length() - 1, audience)
+        if audience is None:
+            start_query(self._pins, pool, 0, _NONE)
+        else:
+            start_query(self._pins, pool, len(layout.value.seats).bit_length() - 1, audience)
 
-    def gains(self, _layout: Layout, pool: int, vertices: Array, seeds: int) -> Array:
+    def gains(self, _layout: Pinned[Layout], pool: int, vertices: Array, seeds: int) -> Array:
         """Each vertex's uncovered sets. The first `seeds` of them cover theirs, in order."""
         gains = np.empty(len(vertices), np.int64)
-        count_gains(self.lanes[pool], self._covered, vertices, seeds, gains)
+        count_gains(self._pins, pool, vertices, seeds, gains)
         return gains
 
-    def _share(self, size: int) -> int:
-        """How many of the first `size` sets are this shard's."""
-        return (size - self._shard + self._shards - 1) // self._shards
+    @staticmethod
+    def _emptied(index: Index, handles: int, entries: int, expected: float) -> Index:
+        words = int(entries * _WORDS_PER_ENTRY) + _WORDS_PER_TABLE * min(handles, entries) + 8192
+        # Fresh pages are slow to touch, so keep the arena unless it would hold too many of them.
+        if not (words <= len(index.arena) <= 2 * words and index.lane["peak"] <= 2.2 * expected):
+            index = index._replace(arena=np.empty(words, np.uint32))
+            index.lane["peak"] = 0
+        for field in ("sets", "rooted", "entries", "top", "live", "touched"):
+            index.lane[field] = 0
+        index.by_step[:] = 0
+        return with_tables(index, np.zeros(handles, index.tables.dtype))
 
-    def _pace(self, mean_size: float) -> None:
-        wave = WIDTH if mean_size <= 256 else max(1, int(256 * WIDTH / mean_size))
-        self._scratch.tally[0]["wave"] = wave
+    def _make_room(self, **wanted: int) -> None:
+        if any(size > self._room[name] for name, size in wanted.items()):
+            self._room |= {name: max(size, self._room[name]) for name, size in wanted.items()}
+            self._scratch.set(new_scratch(**self._room))
 
-    def _report(self, index: Index, outcome: int) -> Report | None:
+    def _report(self, pool: int, outcome: int) -> Report | None:
         if outcome == RUINED:
             return None
-        *_, rooted, entries, _, _, peak, _ = index.lane.item(0)
-        nbytes = 4 * peak + index.tables.nbytes + index.touched.nbytes
-        return Report(index.touched[:outcome], rooted, entries, nbytes)
-
-
-def _empty_lane(shard: int, shards: int, seed: int, pool: int, linear: bool) -> Index:
-    lane = np.zeros(1, LANE)
-    stream = blake2b(f"{seed} {pool}".encode(), digest_size=8).digest()
-    lane["stream"] = int.from_bytes(stream, "little", signed=True)
-    lane["shard"], lane["shards"], lane["linear"] = shard, shards, linear
-    tables, arena, touched = np.zeros(0, TABLE), np.zeros(0, np.uint32), np.zeros((0, 2), np.int32)
-    return Index(lane, tables, arena, touched, np.zeros(STEPS, np.int64))
+        index = self.lanes[pool].value
+        return Report(index.touched[:outcome], *index.lane.item(0)[:3])

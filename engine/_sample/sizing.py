@@ -1,111 +1,171 @@
 """The search for pool 1's size: the first step at which every rule holds, or the budget is spent.
 
 Both conditions only become true as sets are added, so the answer does not depend on where the
-search starts or how it moves.
+search starts or how it moves. It only gives orders, and reads their effect from the ranking.
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from .._graph.graph import Graph
-from .grid import size_of, step_of
-from .pool import Pool
-from .ranking import degree_of, unpack
-from .rules import Demands, Rule
+from .._arrays import Array, Record, struct
+from .._graph.tables import Tables
+from .._native.jit import inline, routine
+from .._native.pins import unpinner
+from .grid import MOST_SETS, size_of, step_of
+from .ranking import Ranking, collect, kth_degree, rank_of, reached
+
+# Orders. RESIZE and BUILD are for `pool` and `size`; LOOK is for `witnesses` and `step`.
+DONE, LOOK, RESIZE, BUILD = range(4)
 
 _FIRST_SIZE = 16
 _PILOT = 1 / 32  # From this much progress, the final size can be estimated well.
-_MOST_COUNTS = 1 << 20
+_MOST_WITNESSES = 32
+
+RULE = struct(vertices="i8", degree="i8")
+STATE = struct(
+    pool="i8",
+    size="i8",
+    forced="?",  # The order is for the smallest possible growth, so it must be carried out.
+    step="i8",
+    witnesses="i8",
+    looked="?",  # `counts` holds the answer to LOOK.
+    holding="?",  # The rules hold.
+    exact="?",
+    rules="i8",
+    ratio="f8",
+    budget="i8",
+    too_small="i8",  # The bracket around the answer, in steps.
+    enough="i8",
+    stride="i8",  # The least move. It grows while the search goes one way, which its sign gives.
+    ceiling="i8",  # A size that overran the room. The search goes at most halfway there.
+    binding="i8",  # The rule that is nearest to failing.
+    work="f8",
+)
 
 
-class Search:
-    def __init__(self, graph: Graph, pool: Pool, demands: Demands) -> None:
-        self._tables, self._pool, self._demands = graph.tables, pool, demands
+class Search(NamedTuple):
+    state: Array
+    rules: Array
+    witnesses: Array
+    counts: Array
 
-    def run(self) -> bool:
-        """Resize the pool, and return whether the rules hold."""
-        pool, last_step = self._pool, self._demands.last_step
-        too_small = 0
-        while True:
-            step = step_of(pool.size)
-            holding = pool.size > 0 and all(map(self._holds, self._demands.rules))
-            if step > last_step:
-                self._move(last_step)
-            elif not (holding or pool.entries >= self._demands.budget or step == last_step):
-                too_small = step
-                self._move(min(max(step + 1, step_of(self._larger_size())), last_step))
-            elif step - 1 == too_small or not self._stops_at(step - 1, holding):
-                return holding
-            elif not too_small and (progress := self._progress()) > 1.1:
-                self._move(min(max(1, step_of(int(pool.size / progress))), step - 1))
-            else:
-                first_step, stop = self._first_stop(step, too_small, holding)
-                too_small = stop - 1 if stop > first_step else too_small
-                self._move(stop)
 
-    def _holds(self, rule: Rule) -> bool:
-        return self._pool.ranking.count_from(rule.degree) >= rule.count
+def new_search() -> Search:
+    witnesses, counts = np.zeros(_MOST_WITNESSES, np.int32), np.zeros(_MOST_WITNESSES + 1, np.int64)
+    return Search(np.zeros(1, STATE), np.zeros(2, RULE), witnesses, counts)
 
-    def _progress(self) -> float:
-        """About how many times over the pool is large enough."""
-        shares = []
-        for count, degree in self._demands.rules:
-            keys = self._pool.ranking.leaders(self._tables.vertices, count)
-            shares.append(degree_of(int(keys[-1])) / degree if len(keys) == count else 0.0)
-        return max(min(shares), self._pool.entries / self._demands.budget)
 
-    def _larger_size(self) -> int:
-        size = self._pool.size
-        if size == 0:
-            return _FIRST_SIZE
-        progress = self._progress()
-        if progress >= _PILOT:
-            return int(size / progress)
-        return int(size * min(16, 1.5 * _PILOT / max(progress, 1e-9)))
+search_at = unpinner(new_search())
 
-    def _move(self, target: int) -> None:
-        """Go to a step, or part of the way if rare huge sets make it far too large."""
-        pool, handles, step = self._pool, len(self._tables.rows), step_of(self._pool.size)
-        budget = self._demands.budget
-        while not pool.resize(size_of(target), handles, pool, budget, force=target <= step + 1):
-            target = max(step + 1, step_of((pool.size + size_of(target)) // 2))
 
-    def _stops_at(self, step: int, holding: bool) -> bool:
-        """Whether the step before the current one would do. Usually one table disproves it."""
-        pool = self._pool
-        if pool.entries >= self._demands.budget:
-            return self._first_stop(step + 1, step - 1, holding)[1] == step
-        for count, degree in self._demands.rules if holding else ():
-            weakest, degrees = self._qualified(degree, count - 1)
-            if len(weakest) > count + 8:
-                continue
-            if (degrees - pool.latest(weakest, step, step + 1, degree)[:-1, 0] < degree).all():
-                return False
-        return holding and self._first_stop(step + 1, step - 1, holding)[1] == step
+@inline
+def restart(state: Record) -> None:
+    state.too_small, state.stride, state.ceiling, state.looked = 0, 0, 0, False
+    state.enough = step_of(int(MOST_SETS / state.ratio))
 
-    def _first_stop(self, step: int, too_small: int, holding: bool) -> tuple[int, int]:
-        """Look back some way from `step`: the step that it reached, and the first stop from it."""
-        pool, demands = self._pool, self._demands
-        rules = demands.rules if holding else ()
-        qualified = [self._qualified(rule.degree, 0) for rule in rules]
-        rows = 1 + sum(len(vertices) for vertices, _ in qualified)
-        reach = 16 + 2 * (step - step_of(int(pool.size / max(self._progress(), 1))))
-        first_step = max(too_small + 1, step - min(reach, 1 + _MOST_COUNTS // rows))
-        vertices = np.concatenate([np.zeros(0, np.int32), *(part for part, _ in qualified)])
-        counts = pool.latest(vertices, first_step, step, demands.rules[0].degree)
-        # Column j is what the pool would lose by going back to first_step + j.
-        losses = counts[:, ::-1].cumsum(axis=1)[:, ::-1]
-        stops = np.full(step - first_step, holding)
-        row = 0
-        for (count, degree), (_, degrees) in zip(rules, qualified, strict=True):
-            left = degrees[:, None] - losses[row : row + len(degrees)]
-            stops &= (left >= degree).sum(axis=0) >= count
-            row += len(degrees)
-        stops |= pool.entries - losses[-1] >= demands.budget
-        return first_step, step - int(stops.sum())
 
-    def _qualified(self, degree: int, skipped: int) -> tuple[np.ndarray, np.ndarray]:
-        """The vertices that have reached `degree`, but for the first few, and their degrees."""
-        tables = self._tables
-        keys = self._pool.ranking.leaders(tables.vertices, len(tables.rows), degree)
-        degrees, ranks = unpack(keys[skipped:])
-        return tables.seats[ranks], degrees
+@routine
+def next_order(g: Tables, search: Search, sizing: Ranking, choosing: Ranking) -> int:
+    state, first, second = search.state[0], sizing.pool[0], choosing.pool[0]
+    # With no edges, one set for each seat is the whole truth.
+    state.exact = state.holding = g.counters[0].edges == 0
+    size = g.counters[0].seats if state.exact else _next_size(g, search, sizing)
+    if size < 0:
+        return LOOK
+    if size != first.size or not first.most_sets:
+        state.forced = state.exact or step_of(size) <= step_of(first.size) + 1
+        return _change(state, 0, first, first, size)
+    size = size if state.exact else min(math.ceil(size * state.ratio), MOST_SETS)
+    if size != second.size or not second.most_sets:
+        state.forced = True
+        return _change(state, 1, second, first, size)
+    return DONE
+
+
+@inline
+def _change(state: Record, number: int, pool: Record, like: Record, size: int) -> int:
+    """A big change is a new build, whose tables can be given their final sizes from the start."""
+    state.pool, state.size = number, size
+    mean_size = like.entries / max(like.size, 1)
+    state.work = mean_size * abs(size - pool.size)
+    fits = size <= pool.most_sets and mean_size * size <= pool.most_entries
+    return RESIZE if fits and 0.6 * pool.size < size < 3 * pool.size else BUILD
+
+
+@inline
+def _next_size(g: Tables, search: Search, ranking: Ranking) -> int:
+    """The size to try next, the current one if it is right, or -1 to LOOK first."""
+    state, pool = search.state[0], ranking.pool[0]
+    step, state.holding = step_of(pool.size), True
+    for rule in range(state.rules):
+        wanted = search.rules[rule]
+        state.holding &= reached(ranking, ranking.signals[rule], wanted.degree) >= wanted.vertices
+    stops = state.holding or pool.entries >= state.budget or step >= state.enough
+    if stops:
+        state.enough = min(state.enough, step)
+    else:
+        state.too_small = step
+    if state.looked and _last_step_is_needed(search, ranking):
+        state.too_small = step - 1
+    if state.enough - state.too_small == 1:
+        state.looked = False
+        return size_of(state.enough)
+    estimate = step_of(_estimate(search, ranking))
+    if stops and step - 2 <= estimate and not state.looked and step == state.enough:
+        state.step = step
+        _choose_witnesses(g, search, ranking)
+        return -1
+    state.looked = False
+    return size_of(_move(state, step, estimate, -1 if stops else 1))
+
+
+@inline
+def _move(state: Record, step: int, estimate: int, way: int) -> int:
+    """Trust the estimate, but gallop if it keeps falling short, and stay inside the bracket."""
+    state.stride = state.stride * 2 if state.stride * way > 0 else way
+    target = step + way * max(way * (estimate - step), abs(state.stride) // 2, 1)
+    if state.ceiling and way > 0:
+        target = min(target, max(step + 1, step_of((size_of(step) + state.ceiling) // 2)))
+        state.ceiling = 0
+    if state.too_small < target < state.enough:
+        return target
+    return int((state.too_small + state.enough) // 2)
+
+
+@inline
+def _estimate(search: Search, ranking: Ranking) -> int:
+    """The size at which the pool would just stop, or one that allows a better guess."""
+    state, pool, progress = search.state[0], ranking.pool[0], math.inf
+    if pool.size == 0:
+        return _FIRST_SIZE
+    for rule in range(state.rules):
+        share = (kth_degree(ranking, search.rules[rule].vertices) + 0.5) / search.rules[rule].degree
+        if share < progress:
+            progress, state.binding = share, rule
+    progress = max(progress, pool.entries / state.budget)
+    growth = 1 / progress if progress >= _PILOT else min(16, 1.5 * _PILOT / progress)
+    return int(min(pool.size * growth, MOST_SETS / state.ratio))
+
+
+@inline
+def _choose_witnesses(g: Tables, search: Search, ranking: Ranking) -> None:
+    """The vertices that have barely reached the binding rule's degree. One usually settles it."""
+    state = search.state[0]
+    degree = search.rules[state.binding].degree
+    near = collect(ranking, g.vertices, degree, degree + 8 + degree // 1024, _MOST_WITNESSES)
+    state.witnesses = min(near, _MOST_WITNESSES) if state.holding else 0
+    for place in range(state.witnesses):
+        search.witnesses[place] = g.seats[rank_of(ranking.keys[place])]
+
+
+@inline
+def _last_step_is_needed(search: Search, ranking: Ranking) -> bool:
+    """Whether the answer to LOOK proves that the pool would not stop one step earlier."""
+    state = search.state[0]
+    rule, left = search.rules[state.binding], ranking.signals[state.binding].reached
+    for place in range(state.witnesses):
+        left -= ranking.nodes[search.witnesses[place]].degree - search.counts[place] < rule.degree
+    within_budget = ranking.pool[0].entries - search.counts[state.witnesses] < state.budget
+    return bool(within_budget and (left < rule.vertices or not state.holding))

@@ -136,7 +136,7 @@ class PlainSampler:
 
     def _sources(self, number, vertex):
         origin, salt, direct, used, stride, total = self.rows[vertex]
-        key = _mix(salt & _MASK ^ self.stream, number)
+        key = (salt & _MASK ^ self.stream) + number * 0x5851F42D4C957F2D
 
         def edge_at(index):
             source = self.slots[origin + index][0]

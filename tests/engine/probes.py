@@ -49,7 +49,7 @@ def entries(engine, pool):
     engine.refresh()
     tables, rows = engine._graph.tables, [np.zeros((0, 3), np.int64)]
     for shard in engine._sample.crew.shards:
-        index = shard.lanes[pool]
+        index = shard.lanes[pool].value
         lane = index.lane[0]
         shift = int(lane["shift"])
         for handle, (start, capacity, count, _) in enumerate(index.tables.tolist()):
@@ -62,9 +62,9 @@ def entries(engine, pool):
             rows.append(np.column_stack((ranks, numbers, words % (1 << shift))))
         assert index.by_step.sum() == lane["entries"] == index.tables["count"].sum()
     rows = np.concatenate(rows)
-    n, held = engine.graph.vertices, (engine._sample.sizing, engine._sample.choosing)[pool]
-    assert (np.bincount(rows[:, 0], minlength=n) == held.ranking.degrees[tables.seats[:n]]).all()
-    assert len(np.unique(rows[:, 1])) == held.rooted
+    n, held = engine.graph.vertices, engine._sample.pools[pool]
+    assert (np.bincount(rows[:, 0], minlength=n) == held.degrees[tables.seats[:n]]).all()
+    assert len(np.unique(rows[:, 1])) == held.figures["rooted"]
     return rows[np.lexsort((rows[:, 1], rows[:, 0]))]
 
 
@@ -93,3 +93,11 @@ def answers(engine):
             engine.spread(names[:3], audience=names[1:]),
         ]
     )
+
+
+def same_graph(plain):
+    """The summary of an engine that is given a plain graph directly."""
+    updates = [("add_vertex", vertex, vertex, None) for vertex in plain.vertices]
+    for (src, dst), weight in plain.weights.items():
+        updates.append(("set_self_weight" if src == dst else "set", src, dst, float(weight)))
+    return engine_of(updates, model=plain.model).graph

@@ -48,7 +48,8 @@ def inline(function: F) -> F:
 
 def _callee(function: Any, forceinline: bool) -> Any:
     """Numbers arrive as 64 bits, or numba would compile a copy for each width and each constant."""
-    compiled = numba.njit(function, no_cpython_wrapper=True, forceinline=forceinline, **_OPTIONS)
+    options = {"no_cpython_wrapper": True, "forceinline": forceinline, **_OPTIONS}
+    compiled = numba.njit(function, **options)
     template = compiled.get_call_template
     compiled.get_call_template = lambda kinds, named: template(tuple(map(_widest, kinds)), named)
     return compiled
@@ -87,7 +88,7 @@ def _cache_directory() -> str:
     ignores a cache that it cannot write, so a read-only one is copied.
     """
     source = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
+    for path in sorted(Path(__file__).parent.parent.rglob("*.py")):
         source.update(path.read_bytes())
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     directory = Path(os.environ.get("NUMBA_CACHE_DIR") or home, "rrstream", source.hexdigest()[:16])

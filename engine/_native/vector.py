@@ -1,0 +1,100 @@
+"""A 512-bit vector type for kernels, with Python's operators. A scalar operand is broadcast.
+
+LLVM splits these vectors to suit the processor, and every processor computes the same bits.
+Integers wrap, and comparisons give masks, which are vectors of booleans.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin, models, register_model
+
+LANES = 8  # Of 64 bits.
+WORDS = 16  # Of 32 bits.
+
+Lanes = Any  # A vector, or in some routines a scalar as well.
+
+
+class Vector(types.Type):  # type: ignore[misc]
+    def __init__(self, element: Any, count: int) -> None:
+        self.element, self.count = element, count
+        super().__init__(f"Vector({element}, {count})")
+
+
+@register_model(Vector)
+class _Model(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: Vector) -> None:
+        element = manager.lookup(kind.element).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(element, kind.count))
+
+
+def broadcast(context: Any, builder: Any, value: Any, kind: Any, wanted: Any) -> Any:
+    """`value` as the type `wanted`, which may be a vector."""
+    if kind == wanted or not isinstance(wanted, Vector):
+        return context.cast(builder, value, kind, wanted)
+    blank = ir.Constant(context.get_value_type(wanted), None)
+    scalar = context.cast(builder, value, kind, wanted.element)
+    first = builder.insert_element(blank, scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, blank, ir.VectorType(ir.IntType(32), wanted.count)(None))
+
+
+def common(*kinds: Any) -> Vector | None:
+    """The one vector type among operands, unless a float would have to become an integer."""
+    vectors = {kind for kind in kinds if isinstance(kind, Vector)}
+    if len(vectors) != 1:
+        return None
+    vector = vectors.pop()
+    floats = any(isinstance(kind, types.Float) for kind in kinds)
+    return None if floats and vector.element != types.float64 else vector
+
+
+def _define(function: Any, signed: str | None, unsigned: str | None, floating: str | None) -> None:
+    """Each name is a method of LLVM's builder, or else a comparison."""
+
+    def instruction(vector: Vector) -> str | None:
+        if vector.element == types.float64:
+            return floating
+        return signed if vector.element == types.int64 else unsigned
+
+    @infer_global(function)
+    class Template(AbstractTemplate):  # type: ignore[misc]
+        def generic(self, kinds: Any, _named: Any) -> Any:
+            vector = common(*kinds)
+            if vector is None or (name := instruction(vector)) is None:
+                return None
+            result = vector if name[0].isalpha() else Vector(types.boolean, vector.count)
+            return result(*map(types.unliteral, kinds))
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = common(*signature.args)
+        assert vector is not None
+        name = str(instruction(vector))
+        pairs = zip(values, signature.args, strict=True)
+        left, right = (broadcast(context, builder, *pair, vector) for pair in pairs)
+        if name[0].isalpha():
+            return getattr(builder, name)(left, right)
+        compare = {types.float64: builder.fcmp_ordered, types.int64: builder.icmp_signed}
+        return compare.get(vector.element, builder.icmp_unsigned)(name, left, right)
+
+    for scalar in (types.Number, types.Boolean):
+        lower_builtin(function, Vector, scalar)(emit)
+        lower_builtin(function, scalar, Vector)(emit)
+    lower_builtin(function, Vector, Vector)(emit)
+
+
+_define(operator.add, "add", "add", "fadd")
+_define(operator.sub, "sub", "sub", "fsub")
+_define(operator.mul, "mul", "mul", "fmul")
+_define(operator.truediv, None, None, "fdiv")
+_define(operator.and_, "and_", "and_", None)
+_define(operator.or_, "or_", "or_", None)
+_define(operator.xor, "xor", "xor", None)
+_define(operator.lshift, "shl", "shl", None)
+_define(operator.rshift, "ashr", "lshr", None)
+_define(operator.eq, "==", "==", "==")
+_define(operator.ne, "!=", "!=", "!=")
+_define(operator.lt, "<", "<", "<")
+_define(operator.ge, ">=", ">=", ">=")
