@@ -14,7 +14,7 @@ from ._election import Election, Term
 from ._observe import Metrics, Trouble, log
 from ._pacing import Pace
 from ._recovery import Lineage, check_identity, check_meaning
-from ._streams import Group, Outbox, Topics
+from ._streams import Group, Outbox, TopicWatch
 
 SHARE = 0.1
 # Kafka forgets a group's offsets after a week without a commit.
@@ -43,7 +43,7 @@ class Checkpointer:
         lineage: Lineage,
         damaged: Collection[str],
         election: Election,
-        topics: Topics,
+        topics: TopicWatch,
         group: Group,
         outbox: Outbox,
         metrics: Metrics,
@@ -193,14 +193,14 @@ class Checkpointer:
 
     def _confirm(self, job: _Job) -> bool:
         """Waits. False if the term ends first."""
-        if self._topics.view.asked_at < job.read_at:
-            self._topics.thread.wake()
+        if self._topics.view.verified_at < job.read_at:
+            self._topics.verify()
         while True:
             view, delivered = self._topics.view, self._outbox.delivered(job.outputs)
             # Checked second, because the end of a term empties the outbox without delivering it.
             if self._election.term != job.term:
                 return False
-            if delivered and view.asked_at >= job.read_at:
+            if delivered and view.verified_at >= job.read_at:
                 check_identity(self.lineage.meaning.topic, self.lineage.topic_id, view)
                 return True
             time.sleep(0.005)

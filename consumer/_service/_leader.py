@@ -32,7 +32,7 @@ class Leader:
         self._parts = parts
         self._goal: dict[int, int] | None = None
         parts.outbox.epoch = term.epoch
-        parts.topics.thread.wake()
+        parts.topics.verify()
         parts.checkpointer.thread.wake()
         log("lease_taken", "this instance leads", epoch=term.epoch)
 
@@ -46,7 +46,7 @@ class Leader:
     def catch_up(self) -> None:
         parts = self._parts
         view, offsets = parts.topics.view, parts.updates.offsets
-        if self._goal is None and view.asked_at >= self.term.began:
+        if self._goal is None and view.verified_at >= self.term.began:
             self._goal = view.ends
         if not self.serving and self._goal is not None:
             self.serving = all(offsets.get(p, 0) >= end for p, end in self._goal.items())

@@ -94,7 +94,7 @@ class Loop:
 
     def _trusted(self) -> bool:
         """An error may be the first sign of a deleted topic, so it calls for a fresh look."""
-        return self._parts.topics.view.asked_at >= self._parts.updates.doubted_at
+        return self._parts.topics.view.verified_at >= self._parts.updates.doubted_at
 
     def _read(self) -> bool:
         """Reading gets as long as the other work last took, so that neither starves the other."""
@@ -108,7 +108,7 @@ class Loop:
                 raise
             self._apply(messages)
             if not self._trusted():
-                parts.topics.thread.wake()
+                parts.topics.verify()
                 break
             if not more or time.monotonic() >= until:
                 break

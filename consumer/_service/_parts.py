@@ -17,7 +17,7 @@ from ._observe import Metrics, Trouble, log
 from ._recovery import recover, starting_point
 from ._sample import Sample
 from ._settings import ServeSettings
-from ._streams import Envelopes, Group, Outbox, Requests, Topics, Updates
+from ._streams import Envelopes, Group, Outbox, Requests, TopicWatch, Updates
 
 _REDIS_PATIENCE = 5.0
 # A leader that is cut off from Kafka for this many leases makes way for one that may not be.
@@ -49,7 +49,7 @@ class Parts:
     metrics: Metrics
     pipeline: Pipeline
     sample: Sample
-    topics: Topics
+    topics: TopicWatch
     updates: Updates
     requests: Requests
     envelopes: Envelopes
@@ -65,7 +65,7 @@ def assemble(
     kafka, serve = config.kafka, config.serve
     checkpoints, lease = _connect_redis(config, stack)
     find_topics(kafka, kafka.topics, create=True)
-    topics = Topics(kafka)
+    topics = TopicWatch(kafka)
     topics.warn_of_compaction()
 
     recovered = recover(checkpoints, config.meaning, config.engine)

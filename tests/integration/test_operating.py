@@ -17,7 +17,7 @@ from rrstream.consumer._cli import execute
 from rrstream.consumer._kafka import open_producer
 from rrstream.consumer._service import _diagnosis, _parts, _service
 from rrstream.consumer._service._sample import Sample
-from rrstream.consumer._service._streams import Topics, Updates
+from rrstream.consumer._service._streams import TopicWatch, Updates
 from tests.integration.deployment import edges, failure, graph_of, stop, until
 from tests.integration.servers import PATIENCE, free_port, wait_for
 from tests.support import ROOT
@@ -116,14 +116,14 @@ def test_missing_topics_are_made_and_the_updates_are_kept(bare):
 
 
 def test_a_partition_without_a_leader_yet_does_not_fail_the_start(embedded, monkeypatch):
-    refusals, ask = [KafkaError(KafkaError.NOT_LEADER_FOR_PARTITION)] * 2, Topics._offsets
+    refusals, ask = [KafkaError(KafkaError.NOT_LEADER_FOR_PARTITION)] * 2, TopicWatch._offsets
 
     def ask_after_refusing(*arguments):
         if refusals:
             raise KafkaException(refusals.pop())
         return ask(*arguments)
 
-    monkeypatch.setattr(Topics, "_offsets", ask_after_refusing)
+    monkeypatch.setattr(TopicWatch, "_offsets", ask_after_refusing)
     assert embedded.leader().report().kafka_up
     assert not refusals
 

@@ -6,7 +6,7 @@ import pytest
 
 from rrstream.consumer._embedded import embedded_broker
 from rrstream.consumer._service import _checkpointer
-from rrstream.consumer._service._streams import Group, Updates
+from rrstream.consumer._service._streams import Group, TopicWatch, Updates
 from rrstream.consumer._store import Checkpoints
 from rrstream.consumer._store._format import write_manifest
 from tests.consumer.store.samples import sealed
@@ -226,6 +226,20 @@ def test_a_recreated_topic_stops_it_even_if_longer_than_the_old(real):
     real.checkpoints.delete()
     real.leader()
     assert graph_in(real.ask()) == graph_of(new)
+
+
+def test_a_topic_recreated_between_two_looks_never_reaches_a_checkpoint(real, gate):
+    real.send(edges(4))
+    service = real.leader()
+    kept = real.saved()
+    looking = gate(TopicWatch, "_glance")
+    looking.wait_reached()
+    real.delete(real.topics.updates)
+    real.create(real.topics.updates)
+    real.send(edges(100, seed=1))
+    looking.open()
+    assert "recreated" in failure(service)
+    assert real.manifests()[0] == kept
 
 
 def test_a_move_to_an_empty_topic_needs_accepting_only_once(real):

@@ -6,6 +6,7 @@ import time
 
 from rrstream.consumer._pipeline import Pipeline
 from rrstream.consumer._service import _desk, _loop
+from rrstream.consumer._service._streams import _topics
 from rrstream.engine import Engine
 from rrstream.schemas import Response
 from tests.integration.deployment import (
@@ -211,7 +212,8 @@ def test_outputs_too_large_for_their_topic_arrive_in_a_short_form(bare):
     assert (len(letter), headers(letter)["rrstream-truncated"]) == (1024, b"5000")
 
 
-def test_a_grown_or_recreated_requests_topic_is_followed(real):
+def test_a_grown_or_recreated_requests_topic_is_followed(real, monkeypatch):
+    monkeypatch.setattr(_topics, "_VERIFY_INTERVAL", 0.0)
     real.leader()
     real.grow(real.topics.requests, 5)
     assert body(real.response(real.request(partition=4)))["ok"]

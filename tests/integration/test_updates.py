@@ -9,7 +9,7 @@ import pytest
 
 from rrstream.consumer._kafka import open_producer
 from rrstream.consumer._service import _loop, _snapshots
-from rrstream.consumer._service._streams import Topics, _outbox
+from rrstream.consumer._service._streams import TopicWatch, _outbox
 from rrstream.engine import Engine
 from rrstream.schemas import Snapshot
 from tests.integration.deployment import (
@@ -74,8 +74,10 @@ def test_snapshots_yield_to_a_backlog(embedded, gate, monkeypatch):
     monkeypatch.setattr(_loop, "_BEHIND", 100)
     monkeypatch.setattr(_loop, "_BATCH", 50)
     monkeypatch.setattr(_snapshots, "_SHARE_WHEN_BEHIND", 1e-6)
-    views, look = [], Topics.look
-    monkeypatch.setattr(Topics, "look", lambda self, **how: views.append(self) or look(self, **how))
+    views, look = [], TopicWatch.look
+    monkeypatch.setattr(
+        TopicWatch, "look", lambda self, **how: views.append(self) or look(self, **how)
+    )
     embedded.leader(snapshot_every=1)
     refreshing = gate(Engine, "refresh")
     sent = embedded.send(edges(1))

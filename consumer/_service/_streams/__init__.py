@@ -4,7 +4,7 @@ from ._envelopes import Asked, Envelopes, Outgoing
 from ._group import Group
 from ._outbox import MAX_HELD_BYTES, Outbox
 from ._requests import Requests
-from ._topics import Topics, TopicView
+from ._topics import TopicView, TopicWatch
 from ._updates import PositionLost, Updates
 
 __all__ = [
@@ -17,6 +17,6 @@ __all__ = [
     "PositionLost",
     "Requests",
     "TopicView",
-    "Topics",
+    "TopicWatch",
     "Updates",
 ]

@@ -6,9 +6,9 @@ reads a recreated topic from its old offsets. Only asking reveals these.
 
 import logging
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from confluent_kafka import (
@@ -28,6 +28,8 @@ from .._observe import Trouble, log
 from ._clients import common_defaults
 
 _TIMEOUT = 5.0
+# confluent-kafka leaks a hundred bytes with each id, so ids are not asked for every second.
+_VERIFY_INTERVAL = 10.0
 
 
 @dataclass(frozen=True)
@@ -36,10 +38,11 @@ class TopicView:
 
     By partition of the updates topic, `starts` is the oldest offset kept and `written` the next
     to be written. `ends` is how far one can read, which an open transaction holds below that.
-    An id is None where the broker has none.
+    The ids are from after `verified_at`, and None where the broker has none.
     """
 
     asked_at: float
+    verified_at: float
     topic_id: str | None
     starts: dict[int, int]
     ends: dict[int, int]
@@ -51,7 +54,7 @@ class TopicView:
         return sum(max(0, end - offsets.get(p, 0)) for p, end in self.ends.items())
 
 
-class Topics:
+class TopicWatch:
     """`view` is the latest that could be had. `trouble` says why there is no newer one."""
 
     def __init__(self, settings: KafkaSettings) -> None:
@@ -61,7 +64,7 @@ class Topics:
         defaults = common_defaults(settings, self._connection)
         # Asking about a deleted topic must not bring it back.
         self._admin = open_admin(settings, defaults | {"allow.auto.create.topics": False})
-        self._has_ids: bool | None = None
+        self._has_ids = self._doubt = False
         self.view = self.look()
         self.thread = Background("topics", self._watch, 1.0)
 
@@ -79,6 +82,11 @@ class Topics:
                     raise
                 time.sleep(0.1)
 
+    def verify(self) -> None:
+        """Ask for a view with fresh ids, without waiting for it."""
+        self._doubt = True
+        self.thread.wake()
+
     def warn_of_compaction(self) -> None:
         """Compaction leaves gaps that look like those of transactions, so only this can tell."""
         topic = self._settings.topics.updates
@@ -91,27 +99,38 @@ class Topics:
                     log("topic_compacted", f"{message}; set cleanup.policy=delete", logging.WARNING)
 
     def _watch(self) -> None:
+        doubt, self._doubt = self._doubt, False
+        due = doubt or time.monotonic() > self.view.verified_at + _VERIFY_INTERVAL
         try:
-            self.view = self.look(patience=1.0)
+            self.view = (None if due else self._glance()) or self.look(patience=1.0)
         except UserError as error:
+            self._doubt = True
             self.trouble.report(str(error))
         else:
             self.trouble.clear()
+
+    def _glance(self) -> TopicView | None:
+        """The last view with fresh offsets, unless anything suggests that a topic has changed."""
+        asked_at, view, topics = time.monotonic(), self.view, self._settings.topics
+        known = {topics.updates: set(view.ends), topics.requests: set(view.request_partitions)}
+        try:
+            for topic, partitions in known.items():
+                found = self._admin.list_topics(topic, timeout=1.0).topics[topic]
+                if set(found.partitions) != partitions:
+                    return None
+            starts, ends, written = self._extents(view.ends)
+        except KafkaException:
+            return None
+        if any(written[partition] < end for partition, end in view.written.items()):
+            return None
+        return replace(view, asked_at=asked_at, starts=starts, ends=ends, written=written)
 
     def _look(self) -> TopicView:
         asked_at, topics = time.monotonic(), self._settings.topics
         try:
             topic_id, partitions = self._describe(topics.updates)
             requests = self._describe(topics.requests)
-            queries = (
-                self._offsets(partitions, OffsetSpec.earliest, IsolationLevel.READ_UNCOMMITTED),
-                self._offsets(partitions, OffsetSpec.latest, IsolationLevel.READ_COMMITTED),
-                self._offsets(partitions, OffsetSpec.latest, IsolationLevel.READ_UNCOMMITTED),
-            )
-            starts, ends, written = (
-                {part.partition: future.result().offset for part, future in query.items()}
-                for query in queries
-            )
+            starts, ends, written = self._extents(partitions)
         except KafkaException as error:
             self._admin.poll(0)
             cause = self._connection.text or describe(self._settings, error)
@@ -119,7 +138,7 @@ class Topics:
             raise UserError(f"{message}; check the brokers") from None
         self._admin.poll(0)
         self._connection.clear()
-        return TopicView(asked_at, topic_id, starts, ends, written, *requests)
+        return TopicView(asked_at, asked_at, topic_id, starts, ends, written, *requests)
 
     def _describe(self, topic: str) -> tuple[str | None, list[int]]:
         if not self._has_ids:
@@ -140,6 +159,17 @@ class Topics:
         # In the alphabet that Kafka's own tools print.
         text = str(topic_id).replace("+", "-").replace("/", "_") if known else None
         return text, sorted(partition.id for partition in found.partitions)
+
+    def _extents(self, partitions: Collection[int]) -> list[dict[int, int]]:
+        queries = (
+            self._offsets(partitions, OffsetSpec.earliest, IsolationLevel.READ_UNCOMMITTED),
+            self._offsets(partitions, OffsetSpec.latest, IsolationLevel.READ_COMMITTED),
+            self._offsets(partitions, OffsetSpec.latest, IsolationLevel.READ_UNCOMMITTED),
+        )
+        return [
+            {part.partition: future.result().offset for part, future in query.items()}
+            for query in queries
+        ]
 
     def _offsets(self, partitions: Iterable[int], spec: Any, level: IsolationLevel) -> Any:
         wanted = {TopicPartition(self._settings.topics.updates, p): spec() for p in partitions}
