@@ -17,9 +17,9 @@ from .._replay import EVERY, Every, Player, updates_out_of_order
 from .._settings import (
     PATH,
     TEXT,
-    EngineSettings,
     MappingSettings,
     OutputSettings,
+    ShardedEngineSettings,
     argument,
     repeated,
     setting,
@@ -67,7 +67,7 @@ def run(
     reading: FileSettings,
     bad: RejectSettings,
     mapping: MappingSettings,
-    engine: EngineSettings,
+    engine: ShardedEngineSettings,
     output: OutputSettings,
 ) -> int:
     """Run a file through the service's own pipeline, with no broker.

@@ -11,7 +11,7 @@ from prometheus_client import disable_created_metrics
 
 from .._service import LogSettings, ServeSettings, Service
 from .._service._observe import log, log_to_stderr
-from .._settings import EngineSettings, KafkaSettings, MappingSettings
+from .._settings import KafkaSettings, MappingSettings, ShardedEngineSettings
 from .._store import RedisSettings
 
 
@@ -19,7 +19,7 @@ def run(
     kafka: KafkaSettings,
     redis: RedisSettings,
     serve: ServeSettings,
-    engine: EngineSettings,
+    engine: ShardedEngineSettings,
     mapping: MappingSettings,
     logs: LogSettings,
 ) -> None:

@@ -5,7 +5,8 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 from .._output import Progress, note, progress
-from .._settings import EngineSettings
+from .._ray import shard_over_ray
+from .._settings import EngineSettings, ShardedEngineSettings
 
 if TYPE_CHECKING:
     from rrstream.engine import Engine
@@ -17,7 +18,10 @@ def open_engine(settings: EngineSettings, state: dict[str, Any] | None = None) -
 
     load_kernels()
     options = dataclasses.asdict(settings.options())
-    return Engine(**options) if state is None else Engine.restore(state, **options)
+    engine = Engine(**options) if state is None else Engine.restore(state, **options)
+    if isinstance(settings, ShardedEngineSettings) and settings.ray:
+        shard_over_ray(engine, settings.ray, settings.shards or 2)
+    return engine
 
 
 def load_kernels() -> None:

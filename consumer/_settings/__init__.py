@@ -12,7 +12,14 @@ so code and tests build one directly. Checks across fields go in `__post_init__`
 """
 
 from ._fields import argument, setting
-from ._groups import EngineSettings, KafkaSettings, MappingSettings, OutputSettings, Topics
+from ._groups import (
+    EngineSettings,
+    KafkaSettings,
+    MappingSettings,
+    OutputSettings,
+    ShardedEngineSettings,
+    Topics,
+)
 from ._kinds import (
     DURATION,
     PAIRS,
@@ -41,6 +48,7 @@ __all__ = [
     "Kind",
     "MappingSettings",
     "OutputSettings",
+    "ShardedEngineSettings",
     "Topics",
     "argument",
     "choice",

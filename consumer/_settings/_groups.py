@@ -57,6 +57,29 @@ class EngineSettings:
             raise UserError(error.message.replace(error.code, flag, 1)) from None
 
 
+@dataclass(frozen=True, kw_only=True)
+class ShardedEngineSettings(EngineSettings):
+    """Engine"""
+
+    ray: str | None = setting(
+        None,
+        "Keep the sample in the Ray cluster at HOST:PORT; local starts a private one.",
+        metavar="ADDRESS",
+    )
+    shards: int | None = setting(
+        None, "With --ray, the actors that share the sample (default: 2).", integer(1, 256)
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.ray is None and self.shards is not None:
+            raise UserError("--shards needs --ray; within one process, use --threads")
+        if self.ray not in (None, "local"):
+            match = re.fullmatch(r"([\w.-]+|\[[0-9A-Fa-f:.]+\]):([0-9]{1,5})", self.ray or "")
+            if not (match and 0 < int(match[2]) < 65536):
+                raise UserError("--ray must be local, or the HOST:PORT of a Ray cluster's head")
+
+
 class Topics(NamedTuple):
     updates: str
     snapshots: str

@@ -1,0 +1,23 @@
+"""The sample's shards as Ray actors. Importing this package does not import Ray."""
+
+from typing import TYPE_CHECKING
+
+from ._cluster import connect
+
+if TYPE_CHECKING:
+    from rrstream.engine import Engine
+
+    from ._crew import Actors
+
+__all__ = ["shard_over_ray"]
+
+
+def shard_over_ray(engine: "Engine", address: str, shards: int) -> "Actors":
+    """Move an engine's sample into actors, which are running when this returns."""
+    connect(address, shards)
+    from ._crew import Actors
+
+    crew = Actors(shards)
+    crew.assemble()
+    engine._employ(crew)
+    return crew

@@ -1,0 +1,87 @@
+"""What runs in an actor: one shard, and the copies of the layout that it works on."""
+
+import os
+import pickle
+from importlib.metadata import version
+from typing import NamedTuple
+
+import numpy as np
+import ray
+
+from rrstream.engine import Engine
+from rrstream.engine._arrays import Array
+from rrstream.engine._layout import Layout, Patch, empty_layout
+from rrstream.engine._native.pins import Pinned
+from rrstream.engine._sample.shard import PINS, Report, Shard
+
+
+class Identity(NamedTuple):
+    version: str
+    node: str
+    pid: int
+
+
+def pack(value: object) -> bytes:
+    """Protocol 4 gives arrays back aligned and writable, as kernels need. Ray's own does not."""
+    return pickle.dumps(value, protocol=4)
+
+
+class ShardActor:
+    """Messages are numbered, and only the next one is obeyed. Number 0 starts a shard afresh.
+
+    So an actor that was restarted, missed a message or failed in one cannot answer from a wrong
+    sample: it replies None until it is started again.
+    """
+
+    def __init__(self, number: int, shards: int) -> None:
+        self._number, self._shards = number, shards
+        self._expected = 0
+        self._warm = False
+        self._old, self._new = Pinned(empty_layout()), Pinned(empty_layout())
+
+    def identity(self) -> Identity:
+        return Identity(version("rrstream"), ray.get_runtime_context().get_node_id(), os.getpid())
+
+    def warm_up(self) -> None:
+        if not self._warm:
+            Engine.compile()
+            self._warm = True
+
+    def obey(self, serial: int, orders: bytes, *layouts: Layout) -> bytes | None:
+        """Carry out orders in turn, and return what the last gave. Some take the next layout."""
+        if serial not in (0, self._expected):
+            return None
+        self._expected, result = 0, None
+        parcels = iter(layouts)
+        for method, *arguments in pickle.loads(orders):
+            if method == "start":
+                self._start(*arguments)
+            elif method == "load":
+                self._load(next(parcels))
+            elif method == "repair":
+                patch, vertices, ranks = arguments
+                result = self._repair(next(parcels) if patch is None else patch, vertices, ranks)
+            else:
+                result = getattr(self._shard, method)(self._old, *arguments)
+        self._expected = serial + 1
+        return pack(result)
+
+    def _start(self, seed: int, linear: bool) -> None:
+        self._shard = Shard(self._number, self._shards, seed, linear, np.zeros(PINS, np.int64))
+
+    def _load(self, layout: Layout) -> None:
+        self._old.set(layout.copy())
+        self._new.set(layout.copy())
+
+    def _repair(self, change: Layout | Patch, vertices: Array, ranks: Array) -> list[Report | None]:
+        _follow(self._new, change)
+        reports = self._shard.repair(self._new, self._old, vertices, ranks)
+        _follow(self._old, change)
+        return reports
+
+
+def _follow(layout: Pinned[Layout], change: Layout | Patch) -> None:
+    if isinstance(change, Patch):
+        change.onto(layout)
+    else:
+        layout.set(change.copy())
