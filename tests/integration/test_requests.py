@@ -3,10 +3,14 @@
 import json
 import random
 import time
+from types import SimpleNamespace
 
+from confluent_kafka import Consumer, KafkaError
+
+from rrstream.consumer import _kafka
 from rrstream.consumer._pipeline import Pipeline
 from rrstream.consumer._service import _desk, _loop
-from rrstream.consumer._service._streams import _topics
+from rrstream.consumer._service._streams import _requests, _topics
 from rrstream.engine import Engine
 from rrstream.schemas import Response
 from tests.integration.deployment import (
@@ -210,6 +214,39 @@ def test_outputs_too_large_for_their_topic_arrive_in_a_short_form(bare):
     bare.send([rng.randbytes(5000)])
     (letter,) = bare.tap(bare.topics.dead_letters).at_least(1)
     assert (len(letter), headers(letter)["rrstream-truncated"]) == (1024, b"5000")
+
+
+def test_a_partition_whose_committed_offset_could_not_be_fetched_is_started_again(
+    deployment, monkeypatch
+):
+    class FailsToStart(Consumer):
+        """Like librdkafka with a coordinator that is loading: one error, and then silence."""
+
+        assigned = 0
+        error = None
+
+        def incremental_assign(self, parts):
+            self.assigned += 1
+            if self.assigned == 1:
+                self.error = KafkaError(KafkaError.COORDINATOR_LOAD_IN_PROGRESS)
+            super().incremental_assign(parts)
+
+        def poll(self, timeout):
+            if error := self.error:
+                self.error = None
+                return SimpleNamespace(error=lambda: error)
+            return super().poll(timeout) if self.assigned > 1 else time.sleep(timeout)
+
+    def open_failing(*settings):
+        with monkeypatch.context() as patch:
+            patch.setattr(_kafka, "Consumer", FailsToStart)
+            return _kafka.open_consumer(*settings)
+
+    monkeypatch.setattr(_requests, "open_consumer", open_failing)
+    monkeypatch.setattr(_requests, "_RESTART_INTERVAL", NEVER)
+    asked = deployment.request()
+    deployment.leader()
+    assert body(deployment.response(asked))["ok"]
 
 
 def test_a_grown_or_recreated_requests_topic_is_followed(real, monkeypatch):

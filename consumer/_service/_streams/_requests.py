@@ -1,5 +1,7 @@
 """Reading requests, and committing each only after its response and all before it are delivered."""
 
+import math
+import time
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -28,6 +30,7 @@ _RULES = {"auto.offset.reset": "earliest", "enable.partition.eof": False}
 _COMMIT_INTERVAL = 0.2
 # Repeating a commit mends one that failed, and keeps Kafka from expiring the offsets.
 _RECOMMIT_INTERVAL = 30.0
+_RESTART_AFTER_ERROR, _RESTART_INTERVAL = 1.0, 30.0
 
 
 @dataclass
@@ -46,6 +49,7 @@ class Requests:
         self._topic_id: str | None = None
         self._partitions: dict[int, _Progress] = {}
         self._committed: dict[int, int] = {}
+        self._restart_at = math.inf
         self._pace = Pace()
         self._commits = Commits(settings, "a restart will answer some requests again")
         defaults = common_defaults(settings, Trouble("kafka_error")) | _DEFAULTS
@@ -63,6 +67,9 @@ class Requests:
                 [TopicPartition(self._topic, p, start) for p in added]
             )
             self._partitions |= {partition: _Progress() for partition in added}
+            self._restart_at = time.monotonic() + _RESTART_INTERVAL
+        elif time.monotonic() > self._restart_at:
+            self._restart_silent()
 
     def leave(self) -> None:
         """Whatever is not committed falls to the next leader."""
@@ -77,6 +84,7 @@ class Requests:
         if message is None:
             return None
         if error := message.error():
+            self._restart_at = min(self._restart_at, time.monotonic() + _RESTART_AFTER_ERROR)
             self.trouble.report(f"cannot read {self._topic}: {describe(self._settings, error)}")
             return None
         self.trouble.clear()
@@ -107,3 +115,15 @@ class Requests:
 
     def close(self) -> None:
         close_within(self._consumer)
+
+    def _restart_silent(self) -> None:
+        """A partition that has given no request yet can safely begin again.
+
+        If looking up its committed offset fails, as while a restarted broker loads its groups,
+        librdkafka never starts it.
+        """
+        silent = [p for p, progress in self._partitions.items() if progress.next is None]
+        if parts := [TopicPartition(self._topic, p, OFFSET_STORED) for p in silent]:
+            self._consumer.incremental_unassign(parts)
+            self._consumer.incremental_assign(parts)
+        self._restart_at = time.monotonic() + _RESTART_INTERVAL
