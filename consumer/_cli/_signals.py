@@ -1,6 +1,7 @@
 """Ending a command in good order, whichever signal asks."""
 
 import signal
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -18,3 +19,17 @@ def on_stop(handler: Callable[..., Any] = signal.default_int_handler) -> Iterato
     finally:
         for number, before in previous.items():
             signal.signal(number, before)
+
+
+@contextmanager
+def interruption() -> Iterator[threading.Event]:
+    """The first signal only sets the event, so that work can stop between two whole steps."""
+    interrupted = threading.Event()
+
+    def stop(*_: object) -> None:
+        if interrupted.is_set():
+            raise KeyboardInterrupt
+        interrupted.set()
+
+    with on_stop(stop):
+        yield interrupted

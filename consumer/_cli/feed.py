@@ -12,6 +12,7 @@ from .._files.feeder import Feeder, outgoing
 from .._files.pace import Pace
 from .._output import note, progress
 from .._settings import PATH, KafkaSettings, MappingSettings, argument, number, setting
+from ._signals import interruption, on_stop
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +38,7 @@ def run(
     The file may be an edge list, a CSV, JSON or a recording, compressed or not.
     """
     with (
+        on_stop(),
         reject_log(bad, feed.file) as log,
         open_file(str(feed.file), reading, mapping.field, announce=True) as file,
     ):
@@ -47,11 +49,12 @@ def run(
         feeder = Feeder(kafka)
         try:
             _send(file, rejects, feeder, pace)
-        except (UserError, KeyboardInterrupt):
+        except (UserError, OSError, KeyboardInterrupt):
             # `add` is not idempotent, so the user must know how much of the file is in the topic.
             if feeder.sent:
                 feeder.flush()
-                note(f"{feeder.sent:,} updates, up to line {feeder.line}, are already in the topic")
+                reach = f"up to line {feeder.line}" + " in order of time" * bool(reading.sort)
+                note(f"{feeder.sent:,} updates, {reach}, are already in the topic")
             raise
         feeder.flush()
         rejects.finish(feeder.sent, f"sent to {kafka.topics.updates}")
@@ -68,7 +71,11 @@ def _send(file: UpdateFile, rejects: Rejects, feeder: Feeder, pace: Pace) -> Non
                 elapsed = time.monotonic() - began
                 stop = int(np.searchsorted(due, elapsed, "right"))
                 if stop > done:
-                    feeder.send(batch, done, stop)
+                    # A signal between sending an update and counting it would misstate the total.
+                    with interruption() as interrupted:
+                        feeder.send(batch, done, stop)
+                    if interrupted.is_set():
+                        raise KeyboardInterrupt
                     done = stop
                 else:
                     time.sleep(min(due[done] - elapsed, 0.2))

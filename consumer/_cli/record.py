@@ -16,7 +16,7 @@ from .._output import note, progress
 from .._recording import End, Start, write_line
 from .._settings import PATH, SWITCH, KafkaSettings, argument, setting
 from ._positions import OFFSET_OR_OFFSETS, PAST_TIME
-from ._signals import on_stop
+from ._signals import interruption
 
 if TYPE_CHECKING:
     from .._client._history import History
@@ -73,7 +73,7 @@ def run(record: RecordSettings, kafka: KafkaSettings) -> int:
     with closing(History(kafka, kafka.topics.updates)) as history:
         ranges = _ranges(history, record)
         try:
-            with _create(record.file) as out, _interruption() as interrupted:
+            with _create(record.file) as out, interruption() as interrupted:
                 count, reached = _copy(history, ranges, out, interrupted)
         except BrokenPipeError:
             raise
@@ -144,20 +144,6 @@ def _copy(
             reached = {partition: span.stop for partition, span in ranges.items()}
     out.write(write_line(End(reached)))
     return count, reached
-
-
-@contextmanager
-def _interruption() -> Iterator[threading.Event]:
-    """The first Ctrl-C ends the recording between two records, so that it is whole."""
-    interrupted = threading.Event()
-
-    def stop(*_: object) -> None:
-        if interrupted.is_set():
-            raise KeyboardInterrupt
-        interrupted.set()
-
-    with on_stop(stop):
-        yield interrupted
 
 
 @contextmanager

@@ -1,4 +1,5 @@
 import json
+import signal
 import uuid
 
 import pytest
@@ -6,6 +7,7 @@ from confluent_kafka import KafkaError, TopicPartition
 
 from rrstream.consumer._cli import execute, feed
 from rrstream.consumer._embedded import embedded_broker
+from rrstream.consumer._files import feeder
 from rrstream.consumer._kafka import find_topics, open_consumer
 from rrstream.consumer._recording import Record, Start, write_line
 from rrstream.consumer._settings import KafkaSettings
@@ -89,6 +91,28 @@ def test_what_is_fed_replays_to_the_same_bytes(run, kafka, capfd, tmp_path):
 def test_strict_sends_what_came_before_and_says_so(run, kafka, capfd):
     assert run("a b 1\nb c 1\nc d x\nd e 1\n", "--strict") == 1
     assert sorted(message.key() for message in on_topic(kafka)) == [b"b", b"c"]
+    assert "2 updates, up to line 2, are already in the topic" in capfd.readouterr().err
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_it_with_the_exact_count(run, kafka, capfd, monkeypatch, number):
+    open_producer = feeder.open_producer
+
+    class Interrupted:
+        def __init__(self, *arguments):
+            self._producer = open_producer(*arguments)
+
+        def __getattr__(self, name):
+            return getattr(self._producer, name)
+
+        def produce(self, topic, value, key, **options):
+            self._producer.produce(topic, value, key, **options)
+            if key == "c":
+                signal.raise_signal(number)
+
+    monkeypatch.setattr(feeder, "open_producer", Interrupted)
+    assert run(f"a b {T}\nb c {T}\nc d {T + 3600}\n", "--speed=1") == 130
+    assert len(on_topic(kafka)) == 2
     assert "2 updates, up to line 2, are already in the topic" in capfd.readouterr().err
 
 
