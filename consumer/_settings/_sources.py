@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import re
 import tomllib
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
@@ -12,6 +13,9 @@ from .._errors import UserError
 from ._fields import Setting, settings_of
 
 Group = TypeVar("Group")
+
+# Kubernetes sets these in every pod beside a Service with a name such as rrstream-kafka.
+_SERVICE_LINK = re.compile(r"_(?:SERVICE_HOST|SERVICE_PORT\w*|PORT(?:_[0-9]+_\w+)?)$")
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ class Sources:
         pairs = dict(_flatten(table))
         prefix = setting.variable + "_"
         for variable, text in self.environment.items():
-            if variable.startswith(prefix) and text:
+            if variable.startswith(prefix) and text and not _SERVICE_LINK.search(variable):
                 words = variable.removeprefix(prefix).lower().split("__")
                 pairs["_".join(word.replace("_", ".") for word in words)] = text
         for pair in self.flags.get(setting.name) or ():

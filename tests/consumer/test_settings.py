@@ -92,6 +92,12 @@ def test_kafka_properties_merge_key_by_key(fill):
     }
 
 
+def test_the_variables_of_a_kubernetes_service_are_not_kafka_properties(fill):
+    links = ["PORT", "PORT_9092_TCP_ADDR", "SERVICE_HOST", "UI_SERVICE_PORT_HTTP"]
+    variables = {f"KAFKA_{name}": "1" for name in [*links, "SASL_KERBEROS_SERVICE_NAME"]}
+    assert fill(**variables)["kafka"] == {"sasl.kerberos.service.name": "1"}
+
+
 def test_lists(fill):
     assert fill("--allow", "a,b", "--allow", "c")["allow"] == ("a,b", "c")
     assert fill(ALLOW="a, b")["allow"] == ("a", "b")
