@@ -28,6 +28,7 @@ class MessageReader:
         self._update_keys = {"src", "dst", "op", "vertex"}
         self._update_keys |= {path.partition(".")[0] for path in mapping.values()}
         self._ended = False
+        self._next_offsets: dict[int, int] = {}
         bodies = [body for text in first[:20] if (body := _object(_bytes(text)))]
         if any(is_recording(_bytes(text)) for text in first[:20]):
             self.kind = "a recording"
@@ -95,6 +96,7 @@ class MessageReader:
                 bad.append(BadLine(line, "invalid_row", reason))
                 continue
             if isinstance(entry, Record):
+                self._follow_offset(entry)
                 records.append(entry)
                 lines.append(line)
                 continue
@@ -105,9 +107,16 @@ class MessageReader:
                 continue
             self._ended = isinstance(entry, End)
             if isinstance(entry, Start) and any(entry.offsets.values()):
-                self._notes.say("it starts past offset 0, so the graph lacks what came before")
+                self._notes.say("it starts past offset 0, and does not hold what came before")
             yield Position(entry.offsets)
         yield _messages(records, lines, bad)
+
+    def _follow_offset(self, record: Record) -> None:
+        """Dumps that overlap, joined end to end, would count their shared updates twice."""
+        if record.offset < self._next_offsets.get(record.partition, 0):
+            self._notes.count("warning: records whose offset steps back, so they may count twice")
+        else:
+            self._next_offsets[record.partition] = record.offset + 1
 
 
 def _messages(records: list[Record], lines: list[int], bad: list[BadLine]) -> Messages:
@@ -137,7 +146,7 @@ def _kcat(line: bytes) -> Entry:
     if "type" in body and "payload" not in body:
         return RequestLine(line)
     partition, offset, stamp = body.get("partition"), body.get("offset"), body.get("ts", -1)
-    whole = all(type(number) is int for number in (partition, offset, stamp))
+    whole = all(type(each) is int and each < 1 << 63 for each in (partition, offset, stamp))
     if "payload" not in body or not whole or min(body["partition"], body["offset"]) < 0:
         raise ValueError("not a line of kcat -J: it needs a partition, an offset and a payload")
     payload = body["payload"]

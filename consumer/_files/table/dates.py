@@ -21,7 +21,8 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d|$)|\d{8}T\d")
 _CLOCK = re.compile(
     r"(?:(?<=\d)t|(?<=\d{4}):|(?<![\d:]))(?P<hour>\d{1,2}):(?P<minute>\d\d)"
     r"(?::(?P<second>\d\d(?:[.,]\d+)?))?\s*(?:(?P<half>[ap])\.?m\b\.?)?\s*"
-    r"(?P<utc>z\b|utc|gmt)?\s*(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?\b)?"
+    r"(?P<utc>z\b|utc|gmt)?\s*(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?\b"
+    r"(?:\s*\([a-z ]+\))?)?"  # mail and JavaScript name the zone after its offset
 )
 _FILLER = re.compile(r"\b(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|at|of)\b|(?<=\d)(?:st|nd|rd|th)")
 _PARTS = re.compile(r"\d+|[^\W\d]+")
@@ -37,7 +38,7 @@ class Moment(NamedTuple):
 
 
 def parse(text: str) -> Moment | None:
-    if len(text) > 64:
+    if len(text) > 100:
         return None
     if _ISO.match(text):
         try:

@@ -1,4 +1,4 @@
-"""Ids that a program took for numbers, and wrote as it writes numbers."""
+"""Ids that a program has spoilt: taken for numbers, or written in place of nothing."""
 
 import re
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ from ..notes import Notes, quoted
 _FLOAT = re.compile(r"\d+\.0+|\d(?:\.\d+)?[eE]\+\d\d")
 _ROUNDED = re.compile(r"\d[.,]\d{1,5}E\+(?:1[1-9]|[2-9]\d)")
 _FORMATTED = re.compile(r"[1-9]\d{0,2}(?:[,.\xa0\u202f]\d{3})+|[\uff10-\uff19]+")
+_NOTHING = frozenset({"\\N", "NULL", "null", "None", "NA", "N/A", "#N/A", "NaN", "nan", "<NA>"})
 
 
 def whole(cell: str) -> str:
@@ -42,3 +43,12 @@ def are_floats(sample: Sequence[str], notes: Notes) -> bool:
             topic="formatted ids",
         )
     return False
+
+
+def warn_of_placeholders(ids: Sequence[str], notes: Notes) -> None:
+    """Such an id may be real, so it stays. If it is not, it joins unrelated rows into a hub."""
+    for found in sorted(_NOTHING.intersection(ids)):
+        notes.say(
+            f"warning: the id {quoted(found)} is kept as one vertex; if it stands for a missing "
+            "value, export those cells empty"
+        )

@@ -18,7 +18,7 @@ from ..notes import Notes, quoted
 from ..settings import FileSettings
 from ..text import UNDECODED, Block
 from .cells import Cells, Grid, count_rows
-from .ids import are_floats, whole
+from .ids import are_floats, warn_of_placeholders, whole
 from .layout import Layout, find_layout
 from .numbers import Numbers, Unreadable
 from .times import Times, is_recent, scale_of
@@ -136,6 +136,7 @@ class TableReader:
     def _ids(self, name: str, ids: list[str], faults: Faults) -> list[str]:
         if self._float_ids[name]:
             ids = list(map(whole, ids))
+        warn_of_placeholders(ids, self._notes)
         plain = self._cells.text.isascii()
         if not plain and not unicodedata.is_normalized("NFC", "\n".join(ids)):
             self._notes.say("accents stored apart from their letters are joined to them (NFC)")
@@ -145,13 +146,13 @@ class TableReader:
             return ids
         for row, each in enumerate(ids):
             if not each:
-                faults.setdefault(row, ("missing_field", f"the row has no {name}"))
+                faults.setdefault(row, ("missing_id", f"the row has no {name}"))
             elif UNDECODED.search(each):
                 reason = f"{name} is not valid text; name the file's code page with --encoding"
                 faults.setdefault(row, ("invalid_id", reason))
             elif len(each.encode(errors="replace")) > MAX_ID_BYTES:
                 reason = f"{name} is over the limit of {MAX_ID_BYTES:,} bytes"
-                faults.setdefault(row, ("id_too_long", reason))
+                faults.setdefault(row, ("too_large", reason))
         return ids
 
     def _ops(self, faults: Faults) -> NDArray[np.uint8] | None:
@@ -205,12 +206,16 @@ class TableReader:
             self._notes.say("a weight of -1 removes the edge, as in KONECT's dynamic networks")
             op = np.where(removals, Op.REMOVE, Op.ADD).astype(np.uint8)
             weight = np.where(removals, np.nan, weight)
-        for row in np.flatnonzero(weight < 0).tolist():
+        if (negative := weight < 0).any():
+            roles = self._layout.roles
+            unrated = roles.spelled(roles.of.index("weight"), "_")
+            self._notes.say(f"negative weights are rejected; {unrated} counts every row as 1")
+        for row in np.flatnonzero(negative).tolist():
             reason = f"the weight {weight[row]:g} is negative, and influence cannot be"
             faults.setdefault(row, ("negative_weight", reason))
         for row in np.flatnonzero(weight > MAX_WEIGHT).tolist():
             reason = f"the weight {weight[row]:g} is over the limit of {MAX_WEIGHT:g}"
-            faults.setdefault(row, ("invalid_weight", reason))
+            faults.setdefault(row, ("weight_out_of_range", reason))
         if "weight" in self._layout.roles.inferred:
             self._doubt_weights(weight)
         return op, weight

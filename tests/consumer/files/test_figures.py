@@ -123,3 +123,10 @@ def test_a_serial_number_under_a_vague_name_is_asked_about(read):
         read(content)
     assert column(read(content, dates="serial"), "ts") == [JAN_31]
     assert column(read(content, dates="unix"), "ts") == [45322]
+
+
+def test_a_zone_s_name_is_passed_over_only_after_its_offset(read):
+    mail = "Wed, 31 Jan 2024 05:30:00 -0800 (PST)"
+    script = "Wed Jan 31 2024 14:30:00 GMT+0100 (Central European Standard Time)"
+    assert column(read(sheet("date", mail, script)), "ts") == [AFTERNOON] * 2
+    assert list(read(sheet("date", mail, "Wed, 31 Jan 2024 05:30:00 (PST)")).bad) == [3]

@@ -80,3 +80,18 @@ def test_only_a_line_that_is_no_update_is_a_request(tmp_path):
     found = batches(tmp_path, b'{"src": 1, "dst": 2, "type": "im"}\n{"type": "im", "k": 1}\n')
     assert [line for b in found if isinstance(b, Messages) for line in b.lines] == [1]
     assert [b.line for b in found if isinstance(b, Question)] == [2]
+
+
+def kcat_line(partition, offset, ts=0):
+    return json.dumps({"partition": partition, "offset": offset, "ts": ts, "payload": LINES[1]})
+
+
+def test_dumps_that_overlap_get_a_warning(read):
+    first = [kcat_line(0, 0), kcat_line(0, 1), kcat_line(0, 2), kcat_line(1, 0)]
+    assert "warning" not in read("\n".join([*first, kcat_line(0, 3)])).notes
+    assert "may count twice: 2" in read("\n".join([*first, *first[1:3], kcat_line(0, 3)])).notes
+
+
+def test_a_record_s_numbers_must_fit_64_bits(read):
+    result = read("\n".join([kcat_line(0, 0, 2**63), kcat_line(0, 2**63), kcat_line(0, 1)]))
+    assert (result.lines, list(result.bad)) == ([3], [1, 2])

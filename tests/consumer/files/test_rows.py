@@ -36,6 +36,18 @@ def test_each_bad_row_costs_only_itself(read):
         assert reason in result.bad[line]
 
 
+def test_a_negative_rating_names_the_way_to_count_every_row(read):
+    content = f"a,b,5,{T}\nb,c,-1,{T}\n"
+    assert "--columns src,dst,_,ts counts every row as 1" in read(content).notes
+    assert read(content, columns="src,dst,_,ts").updates == [edge(*e, ts=T) for e in ("ab", "bc")]
+
+
+def test_an_id_that_may_stand_for_nothing_is_kept_with_a_warning(read):
+    result = read("src,dst\n" + "a,b\n" * MANY + "a,NULL\n")
+    assert result.updates[-1] == edge("a", "NULL")
+    assert "warning: the id 'NULL' is kept" in result.notes
+
+
 def test_a_cell_may_span_lines_and_later_numbers_stay_right(read):
     result = read('src,dst\n"a\n""b""",c\nd\ne,f\n')
     assert result.updates == [edge('a\n"b"', "c"), edge("e", "f")]
