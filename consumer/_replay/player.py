@@ -16,6 +16,7 @@ from .._files.notes import counted
 from .._output import Progress
 from .._pipeline import Pipeline, Refusal, Request, parse_request
 from .._recording import Record
+from .repeats import Repeats
 from .schedule import Every, period_starts
 
 # A snapshot, and the event time that it stands at.
@@ -57,6 +58,7 @@ class Player:
         """Apply the whole file, and return how many of its updates were applied."""
         first, late, share = self._engine.stats.events, self._engine.stats.late, 0.0
         self._snapshot_at, self._behind = None, 0
+        repeats = Repeats(self._engine)
         for batch in file:
             before, share = share, file.fraction or 0.0
             if isinstance(batch, Question):
@@ -65,6 +67,7 @@ class Player:
                 self._enter_recording()
                 self._pipeline.offsets.update(batch.offsets)
             else:
+                repeats.see(batch)
                 work = self._prepare(batch, file)
                 for done in self._run(work, rejects, every, first):
                     detail = counted(self._engine.stats.events - first, "update")
@@ -74,6 +77,11 @@ class Player:
         if every.seconds and applied and self._clock.now == -np.inf:
             raise UserError(file.lacks_times(f"--every {every}"))
         self._tell_of_disorder(file, self._engine.stats.late - late, every)
+        if repeats.count:
+            file.notes.say(
+                f"warning: {counted(repeats.count, 'update')} repeated an edge, and probabilities "
+                "add up under ic; to keep only the last, give each row the op set"
+            )
         return applied
 
     def snapshot(self) -> None:

@@ -196,3 +196,15 @@ def test_standard_input(run):
     command = [sys.executable, "-m", "rrstream.consumer", "replay", "-", *CHEAP]
     piped = subprocess.run(command, input=gzip.compress(CHAIN.encode()), capture_output=True)
     assert (piped.returncode, piped.stdout.decode()) == (0, run(CHAIN).out)
+
+
+def test_probabilities_that_add_up_get_a_warning(run):
+    content = "a b 0.25\nb a 0.5\nc c 0.5\nc d 0\nd d 0\na b 0.9\n"
+    assert "warning" not in run(content, "--model=ic").err
+    repeated = run(content + "a b 0.25\n", "--model=ic")
+    assert "warning: 1 update repeated an edge" in repeated.err
+    summed = run(content.replace("0.25", "0.5"), "--model=ic")
+    assert repeated.each("graph", "digest") == summed.each("graph", "digest")
+    assert "2 updates repeated" in run("a b 0.25\nb a 0.25\n", "--model=ic", "--undirected").err
+    assert "warning" not in run("a b 0.25\na b 0.25\n").err
+    assert "warning" not in run("src,dst,p,op\n" + "a,b,0.25,set\n" * 2, "--model=ic").err
