@@ -47,7 +47,7 @@ def columns_of(src: Ids, dst: Ids, weight: Numbers, op: Ops, ts: Numbers) -> Col
 
 
 def _ids(name: str, ids: Any) -> Ids:
-    if isinstance(ids, list | tuple):
+    if isinstance(ids, (list, tuple)):
         return ids
     array = np.asarray(ids)
     if array.ndim != 1:
@@ -58,7 +58,7 @@ def _ids(name: str, ids: Any) -> Ids:
 def _codes(op: Any) -> int | Array | list[int]:
     if isinstance(op, np.ndarray) and op.dtype.kind in "iu":
         return op
-    if isinstance(op, str | int | np.integer):
+    if isinstance(op, (str, int, np.integer)):
         return _CODES.get(op, _UNKNOWN_OP)
     try:
         return [_CODES.get(each, _UNKNOWN_OP) for each in op]

@@ -13,11 +13,15 @@ from .columns import Columns
 from .edges import index_edges
 from .names import Names, salts_of
 from .slots import pack_rows
-from .tables import LINK, Tables
+from .tables import COUNTERS, LINK, Tables
 from .updates import apply_updates
 
 # Handles are reclaimed between chunks, which bounds them however long one call's stream is.
 _CHUNK = 1 << 16
+
+_VERTICES, _DIRTY, _RESEATED, _DEPARTED = map(
+    list(COUNTERS.names or ()).index, ("vertices", "dirty", "reseated", "departed")
+)
 
 
 class Changes(NamedTuple):
@@ -34,14 +38,15 @@ class Graph:
         self.tables, self.pins = tables, self._pinned.pins
         self.names = names
         self.counters = tables.counters[0]
+        self._counts = tables.counters.view(np.int64).data  # Much faster to read than by name.
 
     @property
     def vertices(self) -> int:
-        return int(self.counters["vertices"])
+        return self._counts[_VERTICES]
 
     @property
     def has_changes(self) -> bool:
-        return bool(self.counters["dirty"] or self.counters["reseated"])
+        return self._counts[_DIRTY] + self._counts[_RESEATED] > 0
 
     @property
     def layout(self) -> Layout:
@@ -86,7 +91,7 @@ class Graph:
 
     def _apply_chunk(self, chunk: Columns) -> Array:
         ends = self.names.ends(chunk.src, chunk.dst)
-        fresh = self._admit(self.names.take_fresh())
+        fresh = self._admit(self.names.take_fresh()) if self.names.fresh else []
         count, done = len(chunk.ops), 0
         verdicts = np.zeros(count, np.int8)
         while True:
@@ -94,18 +99,17 @@ class Graph:
             if done == count:
                 break
             self._make_room()
-        if fresh or self.counters["departed"]:
+        if fresh or self._counts[_DEPARTED]:
             self._reclaim(fresh)
         return verdicts
 
     def _admit(self, fresh: dict[int, bytes]) -> list[int]:
         """Prepare the handles of new ids. They become vertices only if an update is applied."""
         handles = list(fresh)
-        if handles:
-            if len(self.names.of_handle) > len(self.tables.vertices):
-                self._adopt(with_vertices(self.tables, len(self.names.of_handle) * 5 // 4 + 16))
-            self.tables.vertices["rank"][handles] = NOBODY
-            self.tables.rows["salt"][handles] = salts_of(fresh.values())
+        if len(self.names.of_handle) > len(self.tables.vertices):
+            self._adopt(with_vertices(self.tables, len(self.names.of_handle) * 5 // 4 + 16))
+        self.tables.vertices["rank"][handles] = NOBODY
+        self.tables.rows["salt"][handles] = salts_of(fresh.values())
         return handles
 
     def _reclaim(self, fresh: list[int]) -> None:

@@ -35,7 +35,7 @@ class Names(dict[object, int]):
         super().__init__(zip(names, range(len(names)), strict=True))
         self.of_handle = list(names)
         self._free: list[int] = []
-        self._fresh: dict[int, bytes] = {}
+        self.fresh: dict[int, bytes] = {}
 
     def __missing__(self, vertex: object) -> int:
         if type(vertex) is not str:
@@ -54,7 +54,7 @@ class Names(dict[object, int]):
             handle = len(self.of_handle)
             self.of_handle.append(vertex)
         self[vertex] = handle
-        self._fresh[handle] = encoded
+        self.fresh[handle] = encoded
         return handle
 
     def ends(self, src: Sequence[object] | Array, dst: Sequence[object] | Array) -> Array:
@@ -76,7 +76,7 @@ class Names(dict[object, int]):
 
     def take_fresh(self) -> dict[int, bytes]:
         """The handles given out since the last call, with their encoded ids."""
-        fresh, self._fresh = self._fresh, {}
+        fresh, self.fresh = self.fresh, {}
         return fresh
 
     def release(self, handles: Iterable[int]) -> None:

@@ -69,6 +69,12 @@ def _edge_behind(g: Tables, event: Record) -> int:
     return number if number != NOBODY and g.tenures[number].born <= event.serial else NOBODY
 
 
+@inline
+def _without(edge: Record, amount: Amount) -> Amount:
+    """Never below zero, which a damaged state's events could otherwise cause."""
+    return minus((edge.whole, edge.attos), smaller((edge.whole, edge.attos), amount))
+
+
 @routine
 def expire(g: Tables, cutoff: float) -> bool:
     """Undo every event at or before `cutoff`. False means that room ran out; call again."""
@@ -83,7 +89,7 @@ def expire(g: Tables, cutoff: float) -> bool:
             edge, tenure, amount = g.edges[number], g.tenures[number], amount_of(event.weight)
             cancelled = smaller(amount, (tenure.whole, tenure.attos))
             tenure.whole, tenure.attos = minus((tenure.whole, tenure.attos), cancelled)
-            set_weight(g, src, dst, minus((edge.whole, edge.attos), minus(amount, cancelled)))
+            set_weight(g, src, dst, _without(edge, minus(amount, cancelled)))
         counters.pending -= 1
         _drop_oldest(g.heap, counters.pending)
         for handle in (src, dst):
@@ -109,7 +115,7 @@ def weight_after(g: Tables, number: int, cutoff: float) -> Amount:
                 node >>= 1
             node += node > 0
     expiring = minus(expiring, smaller(expiring, (tenure.whole, tenure.attos)))
-    return minus((edge.whole, edge.attos), expiring)
+    return _without(edge, expiring)
 
 
 @routine

@@ -91,12 +91,15 @@ def cascade_arc(
 
 
 @inline
-def threshold_arc(slots: Array, origin: Lanes, used: Lanes, bits: Lanes, valid: Lanes) -> Lanes:
-    """Under lt, the source of the edge that accepts the dart `bits`, or NOBODY.
+def threshold_slot(used: Lanes, bits: Lanes) -> Lanes:
+    """Under lt the low bits pick the slot, so half of the darts stay when the span doubles."""
+    return bits & ((1 << bit_length(used - 1)) - 1)
 
-    The low bits pick the slot, so half of the darts stay where they are when the span doubles.
-    """
-    index = bits & ((1 << bit_length(used - 1)) - 1)
+
+@inline
+def threshold_arc(slots: Array, origin: Lanes, used: Lanes, bits: Lanes, valid: Lanes) -> Lanes:
+    """Under lt, the source of the edge that accepts the dart `bits`, or NOBODY."""
+    index = threshold_slot(used, bits)
     _, slot = _head_of(slots, origin, index, valid & (index < used))
     return where(_uniform(bits) < single_from_bits(slot >> 32), low_half(slot), NOBODY)
 

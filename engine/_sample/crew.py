@@ -1,6 +1,5 @@
 """Who runs the shards. Here it is threads; an adapter can put them anywhere else."""
 
-from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,6 +8,7 @@ from .._arrays import Array
 from .._layout import Layout, Patch, empty_layout
 from .._native.pins import Pinned
 from .shard import PINS, Report, Shard
+from .workers import Workers
 
 # In nanoseconds. Waking a thread and waiting for it costs about half of this.
 WORTH_A_THREAD = 400_000
@@ -53,9 +53,10 @@ class Threads:
     def __init__(self, size: int) -> None:
         self.size, self.nearby = size, Nearby(size)
         self.shards: list[Shard] = []
-        self._workers: ThreadPoolExecutor | None = None
+        self._workers = Workers()
 
     def start(self, seed: int, linear: bool) -> None:
+        self._workers.settle()
         pins = enumerate(self.nearby.pins)
         self.shards = [Shard(shard, self.size, seed, linear, row) for shard, row in pins]
 
@@ -77,18 +78,11 @@ class Threads:
         return self._run(method, work, (self.nearby.layout, *arguments))
 
     def close(self) -> None:
-        if self._workers:
-            self._workers.shutdown()
-        self._workers, self.shards, self.nearby = None, [], Nearby(self.size)
+        self._workers.stop()
+        self.shards, self.nearby = [], Nearby(self.size)
 
     def _run(self, method: str, work: float, arguments: tuple[Any, ...]) -> list[Any]:
         calls = [getattr(shard, method) for shard in self.shards]
         if work < WORTH_A_THREAD or self.size == 1:
             return [call(*arguments) for call in calls]
-        self._workers = self._workers or ThreadPoolExecutor(self.size - 1, "rrstream-shard")
-        others = [self._workers.submit(call, *arguments) for call in calls[1:]]
-        try:
-            return [calls[0](*arguments), *(other.result() for other in others)]
-        except BaseException:
-            wait(others)  # After an interrupt, no kernel may still be writing.
-            raise
+        return self._workers.run(calls, arguments)

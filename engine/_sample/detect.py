@@ -7,14 +7,22 @@ from typing import NamedTuple
 
 from .._arrays import Array, Record
 from .._layout import HOLE, NOBODY, PIECE, Layout
-from .._native.intrinsics import bit_length, count, counting, load, mix, store, where
+from .._native.intrinsics import bit_length, count, counting, load, mix, prefetch, store, where
 from .._native.jit import inline, routine
 from .._native.vector import LANES, Lanes
-from .coins import cascade_arc, next_slot, row_key, runs_of, set_rooted_at, threshold_arc
-from .index import Index, base_of
-from .scratch import CURSOR, KEY, NUMBER, ORIGIN, WIDTH, Scratch, append, has_room, pair
+from .coins import (
+    cascade_arc,
+    next_slot,
+    row_key,
+    runs_of,
+    set_rooted_at,
+    threshold_arc,
+    threshold_slot,
+)
+from .index import AHEAD, Index, base_of
+from .scratch import CURSOR, KEY, NUMBER, ORIGIN, USED, WIDTH, Scratch, append, has_room, pair
 
-_PICKS = ORIGIN  # Under lt this column holds the old and the new pick, as far as they are known.
+_BITS, _PICKS = ORIGIN, USED  # Under lt these columns hold each dart, and what the new row says.
 
 
 class _Side(NamedTuple):
@@ -74,6 +82,7 @@ def _compare(index: Index, s: Scratch, vertex: int, row: Record, was: _Side, now
     while first < end and (walks or address < last) and _has_room(s):
         carried = walks
         while address < last and walks < WIDTH:
+            prefetch(index.arena, address + AHEAD)
             tags = load(index.arena, address) >> lane.shift
             held = (tags != 0) & (counting(address) < last)
             walks = append(columns, NUMBER + walks, tags - 1, held) - NUMBER
@@ -82,9 +91,8 @@ def _compare(index: Index, s: Scratch, vertex: int, row: Record, was: _Side, now
             numbers = load(columns, NUMBER + place)
             store(columns, KEY + place, row_key(lane, row.salt, numbers))
             store(columns, CURSOR + place, numbers * 0 + start)
-            store(columns, _PICKS + place, numbers * 0 + NOBODY)
         if lane.linear:
-            walks = _threshold_round(s, was, now, walks)
+            walks = _threshold_round(s, was, now, first, end, walks)
         else:
             walks = _cascade_round(s, was, now, row.stride, first, end, walks)
 
@@ -138,26 +146,46 @@ def _cascade_arc(side: _Side, slot: Lanes, key: Lanes, hit: Lanes) -> Lanes:
 
 
 @inline
-def _threshold_round(s: Scratch, was: _Side, now: _Side, walks: int) -> int:
-    """A walk goes on until each row that has any edge has accepted a dart."""
+def _threshold_round(s: Scratch, was: _Side, now: _Side, first: int, end: int, walks: int) -> int:
+    """A walk ends at the first dart that either row accepts, and most darts miss the change."""
     columns, kept = s.columns, 0
+    alike = bit_length(was.end - 1) == bit_length(now.end - 1)
+    for place in range(0, walks, LANES):
+        store(
+            columns, _BITS + place, mix(load(columns, KEY + place), load(columns, CURSOR + place))
+        )
+    for place in range(0, walks, LANES):
+        pick = _threshold_arc(now, load(columns, _BITS + place), counting(place) < walks)
+        store(columns, _PICKS + place, pick)
     for place in range(0, walks, LANES):
         numbers, key = load(columns, NUMBER + place), load(columns, KEY + place)
-        turn, picks = load(columns, CURSOR + place), load(columns, _PICKS + place)
-        bits, valid = mix(key, turn), counting(place) < walks
-        lost = _threshold_pick(was, picks >> 32, bits, valid)
-        gained = _threshold_pick(now, (picks << 32) >> 32, bits, valid)
-        open_ = valid & ((lost < 0) & (was.end > 0) | (gained < 0) & (now.end > 0))
-        _note(s, numbers, lost, gained, valid ^ open_)
-        append(columns, _PICKS + kept, pair(lost, gained), open_)
-        kept = _keep(columns, kept, numbers, key, turn + 1, open_)
+        turn, bits = load(columns, CURSOR + place), load(columns, _BITS + place)
+        gained, valid = load(columns, _PICKS + place), counting(place) < walks
+        goes_on, slot = valid & (gained < 0), threshold_slot(now.end, bits)
+        if not alike or count(valid & (slot >= first) & (slot < end)):
+            lost = _threshold_arc(was, bits, valid)
+            goes_on, differs = goes_on & (lost < 0), valid & (lost != gained)
+            lost, gained = (
+                _pick(was, lost, key, turn, differs),
+                _pick(now, gained, key, turn, differs),
+            )
+            _note(s, numbers, lost, gained, differs)
+        kept = _keep(columns, kept, numbers, key, turn + 1, goes_on)
     return kept
 
 
 @inline
-def _threshold_pick(side: _Side, known: Lanes, bits: Lanes, valid: Lanes) -> Lanes:
-    source = threshold_arc(side.slots, side.origin, max(side.end, 1), bits, valid & (side.end > 0))
-    return where(known < 0, source, known)
+def _threshold_arc(side: _Side, bits: Lanes, valid: Lanes) -> Lanes:
+    return threshold_arc(side.slots, side.origin, max(side.end, 1), bits, valid & (side.end > 0))
+
+
+@inline
+def _pick(side: _Side, source: Lanes, key: Lanes, turn: Lanes, wanted: Lanes) -> Lanes:
+    """Where `source` is not yet known, throw further darts until the row accepts one."""
+    while side.end and count(wanted & (source < 0)):
+        turn = turn + 1
+        source = where(source < 0, _threshold_arc(side, mix(key, turn), wanted), source)
+    return source
 
 
 @inline

@@ -44,6 +44,7 @@ TABLE = struct(start="u4", capacity="i4", count="i4", before="i4")
 CHANGE = struct(vertex="i4", change="i4")
 
 PREFIX = 2
+AHEAD = 256  # Words that a scan prefetches, since the processor's own prefetching stops at a page.
 _BYTES_PER_TABLE = TABLE.itemsize + CHANGE.itemsize
 _FILL = 0.56
 _PLANNED_FILL = 0.6

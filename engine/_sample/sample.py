@@ -40,9 +40,9 @@ class Sample:
             pool.forget(0)
         self._handles = 0
 
-    def refresh(self) -> None:
+    def refresh(self, rebuild: bool = False) -> None:
         graph, sound = self.graph, self._sound
-        if sound and not graph.has_changes:
+        if sound and not (graph.has_changes or rebuild):
             return
         # Until the end the sample counts as unsound, so a build follows an interrupted refresh.
         self._sound = False
@@ -50,7 +50,7 @@ class Sample:
             self.crew.start(self.options.seed, self.options.model == "lt")
         if graph.vertices != self._vertices or len(graph.tables.rows) != self._handles:
             self._follow_vertices()
-        order = self._advance(CATCH_UP) if sound else REBUILD
+        order = self._advance(CATCH_UP) if sound and not rebuild else REBUILD
         while order != DONE:
             order = self._advance(self._carry_out(order))
         self.refreshes += 1

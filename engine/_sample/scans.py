@@ -9,10 +9,8 @@ from .._native.jit import inline, routine
 from .._native.vector import WORDS, Lanes
 from .coins import runs_of, set_rooted_at
 from .grid import size_of
-from .index import Index, base_of, share_of
+from .index import AHEAD, Index, base_of, share_of
 from .scratch import WIDTH, Scratch, append
-
-_AHEAD = 256  # Words. The processor's own prefetching stops at each page.
 
 
 @routine
@@ -30,7 +28,7 @@ def uncover(index: Index, s: Scratch, width: int, audience: Array) -> None:
 
 @inline
 def _uncovered(index: Index, s: Scratch, address: int, end: int) -> tuple[Lanes, Lanes]:
-    prefetch(index.arena, address + _AHEAD)
+    prefetch(index.arena, address + AHEAD)
     tags = load_words(index.arena, address, end - address) >> index.lane[0].shift
     marks = gather(s.covered, tags >> 5, tags != 0) >> (tags & 31)
     return tags, (tags != 0) & (marks & 1 == 0)

@@ -1,0 +1,1 @@
+"""The measures behind docs/performance.md. Each is a function that returns a dict of figures."""

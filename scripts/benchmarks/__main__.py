@@ -1,0 +1,111 @@
+"""scripts/bench: run measures on an edge list, and print their figures."""
+
+import argparse
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from rrstream.consumer._errors import UserError
+from rrstream.consumer._files import FileSettings, Rows, open_file
+from rrstream.consumer._pipeline._open import load_kernels
+
+from . import cliffs, growth, kafka, paper
+from .plot import plot_batches
+from .streams import Edges
+from .timing import Figures
+
+MEASURES = {
+    "stream": "build time, updates/s, query time and memory on the paper's update stream",
+    "batches": "a refresh after batches of every size, against a rebuild",
+    "threads": "two threads against one",
+    "greedy": "New Greedy against lazy and plain greedy",
+    "stability": "Jaccard similarity of the top k across shuffled streams",
+    "opim": "an IM query against a fresh OPIM-C run of pynetim",
+    "cliffs": "skewed weights, a huge hub, new vertices and a window",
+    "growth": "generated graphs of --sizes edges; takes no file",
+    "catch-up": "the service against a bare consumer, on Apache Kafka",
+    "latency": "request to response under load, on Apache Kafka",
+}
+
+
+def read_edges(path: Path) -> Edges:
+    """The file's distinct edges. Its weights and times are not used."""
+    numbers: dict[str, int] = {}
+    ends: list[list[int]] = [[], []]
+    with open_file(str(path), FileSettings()) as file:
+        for batch in file:
+            if not isinstance(batch, Rows):
+                raise UserError(f"{path} holds JSON; the benchmarks take an edge list")
+            for column, ids in zip(ends, batch.columns, strict=False):
+                column += [numbers.setdefault(name, len(numbers)) for name in ids]
+    return Edges.of(*np.array(ends))
+
+
+def run(measure: str, edges: Edges, flags: argparse.Namespace) -> Figures:
+    if measure == "cliffs":
+        return cliffs.cliffs(edges)
+    if measure in ("catch-up", "latency"):
+        with kafka.local_kafka() as brokers:
+            return (kafka.latency if measure == "latency" else kafka.catch_up)(flags.file, brokers)
+    by_model = {
+        "stream": lambda model: {
+            f"every {every:,}": paper.stream(edges, model, every, flags.runs)
+            for every in flags.every
+        },
+        "stability": lambda model: paper.stability(edges, model),
+        "growth": lambda model: growth.growth(model, flags.sizes),
+    }.get(measure, lambda model: getattr(paper, measure)(edges, model, flags.runs))
+    return {model: by_model(model) for model in flags.model}
+
+
+def show(figures: Figures, depth: int = 0) -> None:
+    for name, value in figures.items():
+        if isinstance(value, dict):
+            print(f"{'  ' * depth}{name}")
+            show(value, depth + 1)
+        else:
+            number = isinstance(value, int | float) and not isinstance(value, bool)
+            text = (f"{value:,.0f}" if value >= 100 else f"{value:.3g}") if number else value
+            print(f"{'  ' * depth}{name:<24}{text!s:>14}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        prog="scripts/bench",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        epilog="measures:\n" + "\n".join(f"  {name:<11}{job}" for name, job in MEASURES.items()),
+    )
+    parser.add_argument("file", nargs="?", type=Path, help="an edge list")
+    parser.add_argument(
+        "--measure", nargs="+", choices=MEASURES, default=["stream"], metavar="NAME"
+    )
+    parser.add_argument("--model", nargs="+", choices=["ic", "lt", "wc"], default=["ic", "lt"])
+    parser.add_argument("--every", nargs="+", type=int, default=[100], help="updates a refresh")
+    parser.add_argument("--sizes", nargs="+", type=int, default=[10**6, 10**7, 3 * 10**7])
+    parser.add_argument("--runs", type=int, default=3, help="figures are medians of so many")
+    parser.add_argument("--json", action="store_true", help="a line of JSON for each measure")
+    parser.add_argument("--plot", type=Path, metavar="PNG", help="draw the batches measure")
+    flags = parser.parse_args()
+    if flags.file is None and flags.measure != ["growth"]:
+        parser.error("name an edge list")
+    if min(flags.runs, *flags.every, *flags.sizes) < 1:
+        parser.error("--runs, --every and --sizes must be at least 1")
+    edges = read_edges(flags.file) if flags.file else Edges.of(*np.zeros((2, 0), int))
+    load_kernels()
+    for measure in flags.measure:
+        figures = run(measure, edges, flags)
+        if flags.json:
+            print(json.dumps({measure: figures}), flush=True)
+        else:
+            show({measure: figures})
+        if measure == "batches" and flags.plot:
+            plot_batches(figures, flags.file.name, flags.plot)
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except UserError as error:
+        sys.exit(f"scripts/bench: {error}")

@@ -1,0 +1,51 @@
+"""Generated power-law graphs of growing size, at a memory cap of 12 GiB."""
+
+import time
+from collections.abc import Iterable
+
+from rrstream.consumer._store._format import Contents, read_state, write_state
+from rrstream.engine import Engine
+
+from .streams import paper_workload, power_law
+from .timing import Figures, alone, forget_peak, rate, resident, seconds
+
+_OPTIONS = {"max_memory": 12 << 30}
+_EVERY, _UPDATES = 10_000, 100_000
+
+
+def growth(model: str, sizes: Iterable[int]) -> Figures:
+    return {f"{edges:,} edges": alone(_once, model, edges) for edges in sizes}
+
+
+def _once(model: str, edges: int) -> Figures:
+    workload = paper_workload(power_law(edges), model)
+    updates = workload.stream.part(0, _UPDATES)
+    start = time.perf_counter()
+    engine = workload.engine(**_OPTIONS)
+    figures = {"vertices": workload.vertices, "load_s": time.perf_counter() - start}
+    del workload
+    forget_peak()
+    figures["build_s"] = seconds(engine.top_k)
+    figures["entries"] = engine.stats.entries
+    figures["updates_per_s"] = rate(engine, updates, _EVERY)
+    figures["im_ms"] = 1e3 * min(seconds(engine.im, 50) for _ in range(3))
+    figures["peak_resident_gib"] = resident("VmHWM") / 2**30
+    quality = engine.top_k().quality
+    figures |= {"max_error": quality.max_error, "limited_by_memory": quality.limited_by_memory}
+    return figures | _checkpoint(engine)
+
+
+def _checkpoint(engine: Engine) -> Figures:
+    """In the service's format, without the trip to Redis. A build follows a restore."""
+    chunks: dict[int, bytes] = {}
+    start = time.perf_counter()
+    state = engine.state()
+    pause = time.perf_counter() - start
+    manifest = write_state("0" * 16, Contents.model_construct(), state, chunks.__setitem__)
+    del state
+    engine.close()
+    restore = seconds(
+        lambda: Engine.restore(read_state(manifest, chunks.get), **vars(engine.options))
+    )
+    size = sum(map(len, chunks.values())) / 2**20
+    return {"checkpoint_pause_s": pause, "checkpoint_mib": size, "restore_s": restore}
