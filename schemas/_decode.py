@@ -34,10 +34,11 @@ Transpose = Callable[[Sequence[Any], Sequence[str]], ByKey | None]
 
 # An op's number is its place in this order, which is also the engine's.
 OP_NAMES = (*EDGE_OPS, *VERTEX_OPS)
-_OP_CODES = {name: code for code, name in enumerate(OP_NAMES)} | {"+": 0, "-": 1, None: 0}
-_FIRST_VERTEX_OP = len(EDGE_OPS)
+OP_CODES = {name: code for code, name in enumerate(OP_NAMES)} | {"+": 0, "-": 1, None: 0}
+FIRST_VERTEX_OP = len(EDGE_OPS)
 _NEEDS_WEIGHT = np.array([name in WEIGHTED_OPS for name in OP_NAMES])
-_FIELDS = ("src", "dst", "vertex", "op", "weight", "ts")
+FIELDS = ("src", "dst", "vertex", "op", "weight", "ts")
+_LIMITS, _PER_SECOND = np.array(TIME_UNITS).T
 _NUMBERS = {int, float, type(None)}
 # Stands in for a message that did not parse, so that its columns stay on the fast path.
 _PLACEHOLDER = {"src": "?", "dst": "?"}
@@ -71,7 +72,7 @@ class Decoder:
     def __init__(
         self, mapping: Mapping[str, str] | None = None, transpose: Transpose | None = None
     ) -> None:
-        self._paths = {name: name for name in _FIELDS} | dict(mapping or {})
+        self._paths = {name: name for name in FIELDS} | dict(mapping or {})
         self._keys = sorted({path.partition(".")[0] for path in self._paths.values() if path})
         self._transpose = transpose
 
@@ -96,7 +97,7 @@ class _Batch:
     def decode(self) -> Decoded:
         op = self._ops()
         src, dst = self._column("src"), self._column("dst")
-        if op is not None and (op >= _FIRST_VERTEX_OP).any():
+        if op is not None and (op >= FIRST_VERTEX_OP).any():
             self._name_vertices(op, src, dst)
         src, dst = self._ids(src, "src"), self._ids(dst, "dst")
         columns = Columns(src, dst, op, self._weights(op), self._times())
@@ -165,14 +166,14 @@ class _Batch:
         if _is_absent(column):
             return None
         try:
-            codes = bytearray(map(_OP_CODES.__getitem__, column))
+            codes = bytearray(map(OP_CODES.__getitem__, column))
         except (KeyError, TypeError):
             codes = bytearray(self._walk(column, _parse_op, 0))
         return np.frombuffer(codes, dtype=np.uint8)
 
     def _name_vertices(self, op: NDArray[np.uint8], src: list[Any], dst: list[Any]) -> None:
         vertices = self._column("vertex")
-        for index in np.flatnonzero(op >= _FIRST_VERTEX_OP).tolist():
+        for index in np.flatnonzero(op >= FIRST_VERTEX_OP).tolist():
             try:
                 vertex = self._id(vertices[index], "vertex")
             except Malformed as fault:
@@ -220,9 +221,13 @@ class _Batch:
         ts = _numbers(column)
         if ts is None or (np.abs(ts) >= TIME_UNITS[-1][0]).any():
             return np.array(self._walk(column, _parse_optional_time, nan), dtype=np.float64)
-        limits, per_second = np.array(TIME_UNITS).T
-        seconds: Floats = ts / per_second[np.searchsorted(limits[:-1], np.abs(ts), side="right")]
-        return seconds
+        return to_seconds(ts)
+
+
+def to_seconds(times: Floats) -> Floats:
+    """Unix times, each in the unit that its size tells."""
+    seconds: Floats = times / _PER_SECOND[np.searchsorted(_LIMITS[:-1], np.abs(times), "right")]
+    return seconds
 
 
 def select(columns: Columns, keep: NDArray[np.bool_]) -> Columns:
@@ -257,10 +262,10 @@ def _is_absent(column: list[Any]) -> bool:
 
 
 def _parse_op(value: Any) -> int:
-    if isinstance(value, list | dict) or value not in _OP_CODES:
+    if isinstance(value, list | dict) or value not in OP_CODES:
         choices = ", ".join(OP_NAMES)
         raise Malformed("invalid_op", f"op must be one of {choices}, not {excerpt(value)}")
-    return _OP_CODES[value]
+    return OP_CODES[value]
 
 
 def _parse_weight(value: Any) -> float:

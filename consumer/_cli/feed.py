@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import UserError
 from .._files import FileSettings, Rejects, RejectSettings, UpdateFile, open_file, reject_log
 from .._files.feeder import Feeder, outgoing
-from .._files.pace import Pace
+from .._files.pace import FeedPace
 from .._output import note, progress
 from .._settings import PATH, KafkaSettings, MappingSettings, argument, number, setting
 from ._signals import interruption, on_stop
@@ -42,7 +42,7 @@ def run(
         reject_log(bad, feed.file) as log,
         open_file(str(feed.file), reading, mapping.field, announce=True) as file,
     ):
-        pace = Pace(feed.rate, feed.speed)
+        pace = FeedPace(feed.rate, feed.speed)
         if feed.speed and not file.timed:
             raise UserError(file.lacks_times("--speed"))
         rejects = Rejects(file.label, strict=bad.strict, log=log)
@@ -60,7 +60,7 @@ def run(
         rejects.finish(feeder.sent, f"sent to {kafka.topics.updates}")
 
 
-def _send(file: UpdateFile, rejects: Rejects, feeder: Feeder, pace: Pace) -> None:
+def _send(file: UpdateFile, rejects: Rejects, feeder: Feeder, pace: FeedPace) -> None:
     with progress("Feeding") as report:
         began, share = None, 0.0
         for batch in outgoing(file, rejects):

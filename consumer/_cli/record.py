@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 from .._errors import UserError
-from .._output import note, progress
+from .._output import counted, note, progress
 from .._recording import End, Start, write_line
 from .._settings import PATH, SWITCH, KafkaSettings, argument, setting
 from ._positions import OFFSET_OR_OFFSETS, PAST_TIME
@@ -82,7 +82,7 @@ def run(record: RecordSettings, kafka: KafkaSettings) -> int:
             raise UserError(f"{cause}; record to another place") from None
     offsets = ",".join(f"{partition}:{offset}" for partition, offset in reached.items())
     early = "Interrupted. " if interrupted.is_set() else ""
-    records = "1 record" if count == 1 else f"{count:,} records"
+    records = counted(count, "record")
     note(f"{early}Recorded {records} of {history.topic}, up to offsets {offsets}.")
     return 128 + signal.SIGINT if interrupted.is_set() else 0
 

@@ -9,9 +9,8 @@ import orjson
 
 from .._errors import UserError
 from .._files import FileSettings, Rejects, RejectSettings, UpdateFile, open_file, reject_log
-from .._files.notes import counted
 from .._files.settings import COLUMNS
-from .._output import Output, note, progress
+from .._output import Output, counted, note, progress
 from .._pipeline import Pipeline, Refusal, Request, open_engine, parse_request
 from .._replay import EVERY, Every, Player, updates_out_of_order
 from .._settings import (

@@ -11,7 +11,7 @@ from .._settings import SWITCH, KafkaSettings, OutputSettings, setting
 from ._signals import on_stop
 
 if TYPE_CHECKING:
-    from .._client._snapshots import Published, Snapshots
+    from .._client._snapshots import Published, SnapshotReader
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,11 +26,11 @@ def run(watch: WatchSettings, kafka: KafkaSettings, output: OutputSettings) -> N
 
     Off a terminal, or with --json, it prints each snapshot as a line, starting with the latest.
     """
-    from .._client._snapshots import Snapshots
+    from .._client._snapshots import SnapshotReader
 
     printer = Output(output.json)
     nothing = f"there is no snapshot on {kafka.topics.snapshots} yet"
-    with closing(Snapshots(kafka)) as snapshots:
+    with closing(SnapshotReader(kafka)) as snapshots:
         recent = snapshots.latest(2)
         if watch.once:
             if not recent:
@@ -47,7 +47,7 @@ def run(watch: WatchSettings, kafka: KafkaSettings, output: OutputSettings) -> N
 
 
 def _print(
-    snapshots: "Snapshots", recent: list["Published"], nothing: str, printer: Output
+    snapshots: "SnapshotReader", recent: list["Published"], nothing: str, printer: Output
 ) -> None:
     if recent:
         printer.show(recent[-1].raw)
@@ -62,7 +62,7 @@ def _print(
             note(f"Kafka is out of reach: {snapshots.outage}" if was_down else "Kafka is back.")
 
 
-def _draw(snapshots: "Snapshots", recent: list["Published"], nothing: str) -> None:
+def _draw(snapshots: "SnapshotReader", recent: list["Published"], nothing: str) -> None:
     from .._output._live import live_ranking
 
     with live_ranking() as screen:

@@ -23,7 +23,7 @@ class Published(NamedTuple):
     lag: int | None
 
 
-class Snapshots:
+class SnapshotReader:
     """`outage` says why the broker is out of reach, and is None while it answers."""
 
     def __init__(self, settings: KafkaSettings) -> None:

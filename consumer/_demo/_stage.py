@@ -10,9 +10,9 @@ import orjson
 
 from .._client._history import History
 from .._client._requester import Requester
-from .._client._snapshots import Snapshots
+from .._client._snapshots import SnapshotReader
 from .._embedded import embedded_broker, embedded_redis
-from .._files.feeder import Feeder, Outgoing
+from .._files.feeder import Encoded, Feeder
 from .._kafka import find_topics
 from .._service import ServeSettings, Service
 from .._settings import EngineSettings, KafkaSettings
@@ -34,7 +34,7 @@ class Stage:
         self.redis = redis
         self.service = service
         self._feeder = Feeder(kafka)
-        self._snapshots = stack.enter_context(closing(Snapshots(kafka)))
+        self._snapshots = stack.enter_context(closing(SnapshotReader(kafka)))
         self._snapshots.latest(1)
         self._requester = stack.enter_context(closing(Requester(kafka)))
         self._shown_events = 0
@@ -43,7 +43,7 @@ class Stage:
     def sent(self) -> int:
         return self._feeder.sent
 
-    def send(self, batch: Outgoing, start: int = 0, stop: int | None = None) -> None:
+    def send(self, batch: Encoded, start: int = 0, stop: int | None = None) -> None:
         """Send rows of a batch, no faster than the service reads them."""
         # A snapshot in the middle of a step would cost a refresh that nobody sees.
         self.service.hold_snapshots.set()

@@ -7,7 +7,7 @@ import numpy as np
 import orjson
 from confluent_kafka import KafkaError, KafkaException, Message
 
-from rrstream.schemas._decode import OP_NAMES, Columns, Decoder, Floats
+from rrstream.schemas._decode import FIELDS, FIRST_VERTEX_OP, OP_NAMES, Columns, Decoder, Floats
 from rrstream.schemas._values import parse_object
 
 from .._errors import UserError
@@ -18,12 +18,10 @@ from .decoding import rows_of
 from .reader import UpdateFile
 from .rejects import Rejects
 
-_FIRST_VERTEX_OP = OP_NAMES.index("add_vertex")
-_FIELDS = ("src", "dst", "vertex", "op", "weight", "ts")
 _DELIVERY_SECONDS = 60
 
 
-class Outgoing(NamedTuple):
+class Encoded(NamedTuple):
     """Messages ready to send. `stamps` are a recording's own timestamps, in milliseconds."""
 
     keys: list[str]
@@ -33,7 +31,7 @@ class Outgoing(NamedTuple):
     stamps: list[int] | None = None
 
 
-def outgoing(file: UpdateFile, rejects: Rejects) -> Iterator[Outgoing]:
+def outgoing(file: UpdateFile, rejects: Rejects) -> Iterator[Encoded]:
     """Every usable update of the file. Under --strict, those above the first bad line."""
     decoder = Decoder(file.mapping)
     for batch in file:
@@ -41,14 +39,14 @@ def outgoing(file: UpdateFile, rejects: Rejects) -> Iterator[Outgoing]:
             file.notes.count("requests, which only replay answers")
         if isinstance(batch, Rows):
             columns, lines, bad = batch
-            ready = Outgoing(columns.dst, encode(columns), lines, columns.ts)
+            ready = Encoded(columns.dst, encode(columns), lines, columns.ts)
         elif isinstance(batch, Messages):
             ready, bad = _from_messages(batch, decoder, file)
         else:
             continue
         if rejects.strict and bad:
             stop = int(np.searchsorted(ready.lines, bad[0].line))
-            yield Outgoing._make(None if each is None else each[:stop] for each in ready)
+            yield Encoded._make(None if each is None else each[:stop] for each in ready)
         rejects.add(bad)
         if ready.keys:
             yield ready
@@ -56,7 +54,7 @@ def outgoing(file: UpdateFile, rejects: Rejects) -> Iterator[Outgoing]:
 
 def _from_messages(
     batch: Messages, decoder: Decoder, file: UpdateFile
-) -> tuple[Outgoing, list[BadLine]]:
+) -> tuple[Encoded, list[BadLine]]:
     (columns, lines, bad), rows = rows_of(batch, decoder, file.settings)
     if file.settings.reverse or file.settings.undirected:
         values = encode(columns)
@@ -69,12 +67,12 @@ def _from_messages(
         stamps = [batch.records[row].timestamp for row in rows.tolist()]
         recorded = np.array([stamp / 1e3 if stamp >= 0 else np.nan for stamp in stamps])
         ts = recorded if ts is None else np.where(np.isnan(ts), recorded, ts)
-    return Outgoing(columns.dst, values, lines, ts, stamps), bad
+    return Encoded(columns.dst, values, lines, ts, stamps), bad
 
 
 def _with_plain_fields(original: bytes, plain: bytes) -> bytes:
     """A message that a service reads the same with the mapping and without it."""
-    own = {key: value for key, value in parse_object(original).items() if key not in _FIELDS}
+    own = {key: value for key, value in parse_object(original).items() if key not in FIELDS}
     try:
         return orjson.dumps(own | orjson.loads(plain))
     except orjson.JSONEncodeError:  # orjson reads deeper nesting than it writes
@@ -87,7 +85,7 @@ def encode(columns: Columns) -> list[bytes]:
     bodies: list[dict[str, object]] = [{"src": s, "dst": d} for s, d in zip(src, dst, strict=True)]
     if op is not None:
         for row in np.flatnonzero(op).tolist():
-            if op[row] >= _FIRST_VERTEX_OP:
+            if op[row] >= FIRST_VERTEX_OP:
                 bodies[row] = {"vertex": src[row]}
             bodies[row]["op"] = OP_NAMES[op[row]]
     for name, column in (("weight", weight), ("ts", ts)):
@@ -115,7 +113,7 @@ class Feeder:
             {"on_delivery": self._failed, "delivery.report.only.error": True},
         )
 
-    def send(self, batch: Outgoing, start: int = 0, stop: int | None = None) -> None:
+    def send(self, batch: Encoded, start: int = 0, stop: int | None = None) -> None:
         produce, topic = self._producer.produce, self._topic
         lines = batch.lines[start:stop].tolist()
         for row, line in enumerate(lines, start):

@@ -33,7 +33,3 @@ class Notes:
 def quoted(text: str, most: int = 40) -> str:
     """A piece of the user's file, short and with nothing in it that a terminal would obey."""
     return repr(text if len(text) <= most else text[: most - 1] + "…")
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

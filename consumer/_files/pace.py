@@ -8,7 +8,7 @@ from .._errors import UserError
 from .clock import EventClock
 
 
-class Pace:
+class FeedPace:
     """With both limits an update waits for the later; with neither, all are due at once."""
 
     def __init__(self, rate: float | None, speed: float | None) -> None:

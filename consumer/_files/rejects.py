@@ -10,10 +10,9 @@ from typing import BinaryIO
 import orjson
 
 from .._errors import UserError
-from .._output import note
+from .._output import counted, note
 from .._settings import PATH, SWITCH, setting
 from .batches import BadLine
-from .notes import counted
 
 _SHOWN_OF_A_KIND = 20
 

@@ -8,9 +8,9 @@ import sys
 import orjson
 
 from ._progress import Progress, note, progress
-from ._text import byte_size, moment, plain
+from ._text import byte_size, counted, moment, plain
 
-__all__ = ["Output", "Progress", "byte_size", "moment", "note", "plain", "progress"]
+__all__ = ["Output", "Progress", "byte_size", "counted", "moment", "note", "plain", "progress"]
 
 
 class Output:

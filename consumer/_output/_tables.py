@@ -8,7 +8,7 @@ from rich.console import Group, RenderableType
 from rich.table import Column, Table
 from rich.text import Text
 
-from ._text import byte_size, moment, plain
+from ._text import byte_size, counted, moment, plain
 
 Body = Mapping[str, Any]
 Ranks = Mapping[str, int]
@@ -34,7 +34,7 @@ def response_view(response: Body) -> RenderableType:
     if "top" in result:
         title, parts = f"Top {len(result['top']):,}", _ranking(result, None, None)
     elif "seeds" in result:
-        title, parts = f"The best {_count(len(result['seeds']), 'seed')}", _seeds(result)
+        title, parts = f"The best {counted(len(result['seeds']), 'seed')}", _seeds(result)
     elif "spread" in result:
         title, parts = "Spread", _spread(result)
     else:
@@ -46,8 +46,8 @@ def _heading(title: str, message: Body) -> list[RenderableType]:
     as_of, graph = message["as_of"], message["graph"]
     when = "" if as_of["event_time"] is None else f", as of {moment(as_of['event_time'])}"
     sizes = (
-        f"{_count(as_of['events'], 'event')}, {_count(graph['vertices'], 'vertex', 'vertices')}, "
-        f"{_count(graph['edges'], 'edge')}, digest {graph['digest']}"
+        f"{counted(as_of['events'], 'event')}, {counted(graph['vertices'], 'vertex', 'vertices')}, "
+        f"{counted(graph['edges'], 'edge')}, digest {graph['digest']}"
     )
     return [Text.assemble((plain(title), "bold"), when), Text(plain(sizes), style="dim")]
 
@@ -77,7 +77,7 @@ def _ranking(ranking: Body, before: Ranks | None, rows: int | None) -> list[Rend
             )
     hidden = f"{len(top) - len(shown):,} more rows, " if len(shown) < len(top) else ""
     summary = (
-        f"{hidden}{_count(ranking['contenders_total'], 'contender')}, "
+        f"{hidden}{counted(ranking['contenders_total'], 'contender')}, "
         f"max error {quality['max_error']:.1%}, δ = {quality['delta']:g}, "
         f"{quality['rr_sets']:,} RR sets"
     )
@@ -145,7 +145,3 @@ def _label(text: str) -> Text:
 
 def _amount(value: float) -> str:
     return f"{value:,.1f}" if value >= 10 else f"{value:.2f}"
-
-
-def _count(number: int, one: str, many: str = "") -> str:
-    return f"{number:,} {one if number == 1 else many or one + 's'}"

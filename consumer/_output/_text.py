@@ -25,3 +25,7 @@ def moment(seconds: float) -> str:
     except OverflowError:
         return f"{seconds:g} s"
     return f"{when:%Y-%m-%d %H:%M:%S} UTC"
+
+
+def counted(number: int, one: str, many: str = "") -> str:
+    return f"{number:,} {one if number == 1 else many or one + 's'}"

@@ -12,8 +12,7 @@ from .._errors import UserError
 from .._files import BadLine, Messages, Position, Question, Rejects, Rows, UpdateFile
 from .._files.batches import Indices, oriented, part
 from .._files.clock import EventClock
-from .._files.notes import counted
-from .._output import Progress
+from .._output import Progress, counted
 from .._pipeline import Pipeline, Refusal, Request, parse_request
 from .._recording import Record
 from .repeats import Repeats

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from itertools import takewhile
 
 from ..._errors import UserError
-from ..notes import Notes, counted, quoted
+from ..._output import counted
+from ..notes import Notes, quoted
 from ..settings import FileSettings
 from . import names, top
 from .banner import Banner, read_banner, refuse_other_formats

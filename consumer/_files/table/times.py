@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from rrstream.schemas._decode import Floats
+from rrstream.schemas._decode import Floats, to_seconds
 from rrstream.schemas._values import TIME_UNITS
 
 from ..._errors import UserError
@@ -18,16 +18,10 @@ from .numbers import Evidence, Numbers, Unreadable, rough
 
 Scale = Literal["unix", "serial", "digits", "year"]
 
-_LIMITS, _PER_SECOND = np.array(TIME_UNITS).T
+_LATEST = TIME_UNITS[-1][0]
 _SERIAL_OF_1970 = 25569
 _MOST_DAYS = 100_000
 _DOTTED = re.compile(r"\d\d?\. ?\d\d?\. ?\d\d")
-
-
-def to_seconds(values: Floats) -> Floats:
-    """The unit goes by size, as it does for the `ts` of a message."""
-    seconds: Floats = values / _PER_SECOND[np.searchsorted(_LIMITS[:-1], np.abs(values), "right")]
-    return seconds
 
 
 def is_recent(values: Floats) -> NDArray[np.bool_]:
@@ -99,7 +93,7 @@ class Times:
         if self._scale != "unix" or (plain := self._numbers.at_once(cells)) is None:
             return None
         values = np.array(plain)
-        if (np.abs(values) >= _LIMITS[-1]).any():
+        if (np.abs(values) >= _LATEST).any():
             return None
         return None if self._recent_only and not is_recent(values).all() else to_seconds(values)
 
@@ -116,7 +110,7 @@ class Times:
         if rough(cell) is None:
             raise Unreadable("is neither a date nor a Unix time")
         value = self._numbers.one(cell)
-        if self._scale == "unix" and abs(value) < _LIMITS[-1]:
+        if self._scale == "unix" and abs(value) < _LATEST:
             column = np.array([value])
             if not self._recent_only or is_recent(column)[0]:
                 return float(to_seconds(column)[0])

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from rrstream.schemas._decode import OP_NAMES
+from rrstream.schemas._decode import OP_CODES
 
 from . import dates
 from .numbers import rough
@@ -13,7 +13,7 @@ from .times import is_recent
 
 Holds = Literal["nothing", "date", "clock", "time", "weight", "either", "op", "kind", "text"]
 
-OPS = {name: code for code, name in enumerate(OP_NAMES)} | {"+": 0, "-": 1, "": 0}
+OPS = OP_CODES | {"": 0}
 # Gephi's Type column: whether an edge runs both ways.
 KINDS = {"undirected": True, "mutual": True, "directed": False, "": False}
 # How a database dump writes an empty cell.
