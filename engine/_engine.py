@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, Self, TypeVar
 
 from ._arrays import Array
@@ -156,6 +157,10 @@ class Engine:
     def close(self) -> None:
         """Free the sample and its workers. The graph stays, and a later query samples it again."""
         self._sample.close()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Kernels hold the addresses of this engine's arrays, so a copy must be a restore."""
+        return partial(type(self).restore, **vars(self._options)), (self.state(),)
 
     def __enter__(self) -> Self:
         return self

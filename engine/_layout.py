@@ -36,7 +36,10 @@ class Layout(NamedTuple):
     seats: Array  # The vertex of each rank, padded with NOBODY to a power of two. Roots sit here.
 
     def copy(self) -> "Layout":
-        return Layout(self.rows.copy(), self.slots.copy(), self.seats.copy())
+        """The arena's spare room, which a hub makes large, stays untouched and costs nothing."""
+        top = int((self.rows["origin"] + self.rows["used"]).max(initial=0))
+        slots = extended(self.slots[:top], len(self.slots))
+        return Layout(self.rows.copy(), slots, self.seats.copy())
 
 
 def empty_layout() -> Layout:

@@ -48,6 +48,6 @@ REASONS = {
     NO_TIME: ("missing_ts", "under a window an update needs a ts"),
     TIME_JUMP: (
         "future_timestamp",
-        "ts is further ahead of the newest event than max_time_jump allows",
+        "ts is further from the newest event than max_time_jump allows",
     ),
 }

@@ -17,7 +17,7 @@ from .tables import COUNTERS, LINK, Tables
 from .updates import apply_updates
 
 # Handles are reclaimed between chunks, which bounds them however long one call's stream is.
-_CHUNK = 1 << 16
+_CHUNK = 1 << 14
 
 _VERTICES, _DIRTY, _RESEATED, _DEPARTED = map(
     list(COUNTERS.names or ()).index, ("vertices", "dirty", "reseated", "departed")
@@ -35,10 +35,14 @@ class Changes(NamedTuple):
 class Graph:
     def __init__(self, tables: Tables, names: Names) -> None:
         self._pinned = Pinned(tables)
-        self.tables, self.pins = tables, self._pinned.pins
+        self.pins = self._pinned.pins
         self.names = names
         self.counters = tables.counters[0]
         self._counts = tables.counters.view(np.int64).data  # Much faster to read than by name.
+
+    @property
+    def tables(self) -> Tables:
+        return self._pinned.value
 
     @property
     def vertices(self) -> int:
@@ -59,7 +63,9 @@ class Graph:
 
     def rank_of(self, name: str) -> int:
         handle = self.names.get(name)
-        return NOBODY if handle is None else int(self.tables.vertices[handle]["rank"])
+        if handle is None or handle in self.names.fresh:
+            return NOBODY
+        return int(self.tables.vertices[handle]["rank"])
 
     def names_of(self, ranks: Array) -> list[str]:
         return list(map(self.names.of_handle.__getitem__, self.tables.seats[ranks].tolist()))
@@ -91,7 +97,7 @@ class Graph:
 
     def _apply_chunk(self, chunk: Columns) -> Array:
         ends = self.names.ends(chunk.src, chunk.dst)
-        fresh = self._admit(self.names.take_fresh()) if self.names.fresh else []
+        fresh = self._admit() if self.names.fresh else []
         count, done = len(chunk.ops), 0
         verdicts = np.zeros(count, np.int8)
         while True:
@@ -103,13 +109,14 @@ class Graph:
             self._reclaim(fresh)
         return verdicts
 
-    def _admit(self, fresh: dict[int, bytes]) -> list[int]:
+    def _admit(self) -> list[int]:
         """Prepare the handles of new ids. They become vertices only if an update is applied."""
-        handles = list(fresh)
+        handles = list(self.names.fresh)
         if len(self.names.of_handle) > len(self.tables.vertices):
-            self._adopt(with_vertices(self.tables, len(self.names.of_handle) * 5 // 4 + 16))
+            self._pinned.set(with_vertices(self.tables, len(self.names.of_handle) * 5 // 4 + 16))
         self.tables.vertices["rank"][handles] = NOBODY
-        self.tables.rows["salt"][handles] = salts_of(fresh.values())
+        self.tables.rows["salt"][handles] = salts_of(self.names.fresh.values())
+        self.names.fresh.clear()  # Last, so that the next call finishes an interrupted one.
         return handles
 
     def _reclaim(self, fresh: list[int]) -> None:
@@ -121,18 +128,18 @@ class Graph:
 
     def _make_room(self) -> None:
         g, counters = self.tables, self.counters
+        top = int(counters["slot_top"])
         if counters["records"] == len(g.edges):
             g = with_edges(g, len(g.edges) * 3 // 2 + 64)
         if counters["window"] and counters["pending"] == len(g.heap):
             g = g._replace(heap=extended(g.heap, len(g.heap) * 3 // 2 + 64))
         if counters["slot_top"] + counters["slots_wanted"] > len(g.slots):
             live = int(g.rows["direct"].sum() + g.rows["used"].sum())
-            g = with_slots(g, 2 * live + len(g.rows) + 2 * int(counters["slots_wanted"]))
-        self._adopt(g)
-
-    def _adopt(self, tables: Tables) -> None:
-        self._pinned.set(tables)
-        self.tables = tables
+            g, top = _packed(g, 2 * live + len(g.rows) + 2 * int(counters["slots_wanted"]))
+            # Every row moves. If this is interrupted, either arena is full and packed anew.
+            counters["written"] = counters["slot_top"] = 1 << 62
+        self._pinned.set(g)
+        counters["slot_top"] = top
 
 
 def with_vertices(g: Tables, count: int) -> Tables:
@@ -154,9 +161,11 @@ def with_edges(g: Tables, count: int) -> Tables:
     return g._replace(edges=extended(g.edges, count), tenures=tenures, lookup=lookup)
 
 
-def with_slots(g: Tables, count: int) -> Tables:
+def _packed(g: Tables, count: int) -> tuple[Tables, int]:
+    """New tables with an arena of `count` slots, and how many of them are taken."""
+    copy = g._replace(rows=g.rows.copy(), vertices=g.vertices.copy())
     slots, links = np.zeros(count, SLOT), np.zeros(count, LINK)
-    pack_rows(g, slots, links)
-    written = np.zeros(count // 16 + 64, np.int64)
-    g.counters[0]["written"] = len(written) + 1  # Every row has moved.
-    return g._replace(slots=slots, links=links, written=written)
+    top = pack_rows(copy, slots, links)
+    return copy._replace(
+        slots=slots, links=links, written=np.zeros(count // 16 + 64, np.int64)
+    ), top

@@ -35,7 +35,7 @@ class Names(dict[object, int]):
         super().__init__(zip(names, range(len(names)), strict=True))
         self.of_handle = list(names)
         self._free: list[int] = []
-        self.fresh: dict[int, bytes] = {}
+        self.fresh: dict[int, bytes] = {}  # Handles that the graph has yet to prepare.
 
     def __missing__(self, vertex: object) -> int:
         if type(vertex) is not str:
@@ -53,8 +53,8 @@ class Names(dict[object, int]):
         else:
             handle = len(self.of_handle)
             self.of_handle.append(vertex)
-        self[vertex] = handle
         self.fresh[handle] = encoded
+        self[vertex] = handle
         return handle
 
     def ends(self, src: Sequence[object] | Array, dst: Sequence[object] | Array) -> Array:
@@ -73,11 +73,6 @@ class Names(dict[object, int]):
             return np.fromiter(map(self.__getitem__, ids), np.int32, len(ids))
         except TypeError:  # Something unhashable, such as a list.
             return self._handles([as_name(vertex) for vertex in ids])
-
-    def take_fresh(self) -> dict[int, bytes]:
-        """The handles given out since the last call, with their encoded ids."""
-        fresh, self.fresh = self.fresh, {}
-        return fresh
 
     def release(self, handles: Iterable[int]) -> None:
         for handle in handles:

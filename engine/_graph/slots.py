@@ -88,8 +88,8 @@ def empty_row(g: Tables, dst: int) -> None:
 
 
 @kernel
-def pack_rows(g: Tables, slots: Array, links: Array) -> None:
-    """Move every row into new arrays, leaving abandoned blocks behind."""
+def pack_rows(g: Tables, slots: Array, links: Array) -> int:
+    """Move every row into new arrays, leaving abandoned blocks behind. Returns the slots taken."""
     top = 0
     for dst in range(len(g.rows)):
         row, vertex = g.rows[dst], g.vertices[dst]
@@ -101,4 +101,4 @@ def pack_rows(g: Tables, slots: Array, links: Array) -> None:
             links[origin + index] = g.links[row.origin + index]
         row.origin = origin
         top = origin + vertex.light_room
-    g.counters[0].slot_top = top
+    return top

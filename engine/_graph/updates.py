@@ -27,7 +27,7 @@ from .changes import add_vertex, remove_vertex, set_weight
 from .edges import find_edge, home_of
 from .slots import has_slots_for
 from .tables import IC, Tables, tables_at
-from .window import expire, follows_stray, is_stray, remember, weight_after
+from .window import expire, follows_stray, is_believed, remember, weight_after
 
 _ADD, _SUB, _SET, _REMOVE, _ADD_VERTEX, _REMOVE_VERTEX, _SET_SELF_WEIGHT = (op.value for op in Op)
 _NO_ROOM = -1
@@ -96,16 +96,20 @@ def _apply(g: Tables, op: int, src: int, dst: int, weight: float, time: float) -
         if math.isnan(time):
             if not removes:
                 return NO_TIME
-        elif is_stray(counters, time):
-            return TIME_JUMP
-        elif follows_stray(counters, time):
-            newest, cutoff = time, math.inf
-        elif time <= newest - counters.window and not removes:
-            counters.late += 1
-            counters.events += 1
-            return APPLIED
-        else:
+        elif time > counters.newest + counters.max_jump:
+            if not is_believed(g, time, src, dst):
+                return TIME_JUMP
             cutoff = newest - counters.window
+        elif follows_stray(g, time) and not removes:
+            if not is_believed(g, time, src, dst):
+                return TIME_JUMP
+            newest, cutoff = time, math.inf
+        else:
+            counters.jump_streak, cutoff = 0, newest - counters.window
+            if time <= cutoff and not removes:
+                counters.late += 1
+                counters.events += 1
+                return APPLIED
     verdict, result = _new_weight(g, op, src, dst, weight, cutoff)
     if verdict != APPLIED:
         return verdict
@@ -116,7 +120,7 @@ def _apply(g: Tables, op: int, src: int, dst: int, weight: float, time: float) -
             return _NO_ROOM
     else:
         _change(g, op, src, dst, weight, time, result)
-    counters.late += cutoff == math.inf
+    counters.late += counters.events if cutoff == math.inf else 0
     counters.newest = newest
     counters.events += 1
     return APPLIED

@@ -4,10 +4,9 @@ An event counts for a vertex or an edge only if it is no older than that vertex 
 removal cancels earlier events without searching for them.
 """
 
-import math
-
 from .._arrays import Array, Record
 from .._layout import NOBODY
+from .._native.intrinsics import mix
 from .._native.jit import inline, routine
 from .amounts import Amount, amount_of, minus, plus, smaller
 from .changes import remove_vertex, set_weight
@@ -15,7 +14,7 @@ from .edges import find_edge
 from .slots import has_slots_for
 from .tables import Tables
 
-JUMP_WITNESSES = 3
+_WITNESSES = 3
 
 
 @inline
@@ -118,19 +117,30 @@ def weight_after(g: Tables, number: int, cutoff: float) -> Amount:
     return _without(edge, expiring)
 
 
-@routine
-def is_stray(counters: Record, time: float) -> bool:
-    """Whether `time` is absurdly far ahead. Enough such events in a row make the jump real."""
-    if math.isnan(counters.newest) or time <= counters.newest + counters.max_jump:
-        counters.jump_streak = 0
-        return False
-    agrees = abs(time - counters.jump_time) <= counters.max_jump
-    counters.jump_streak = min(counters.jump_streak + 1, JUMP_WITNESSES) if agrees else 1
-    counters.jump_time = time
-    return bool(counters.jump_streak < JUMP_WITNESSES)
-
-
 @inline
-def follows_stray(counters: Record, time: float) -> bool:
-    """Whether the stream's very first event, which had nothing to be held against, was absurd."""
-    return bool(counters.events == 1 and time < counters.newest - counters.max_jump)
+def follows_stray(g: Tables, time: float) -> bool:
+    """Whether `time` is far behind a clock that rests on the stream's first line alone.
+
+    That line, which may be two events, had nothing to be held against.
+    """
+    counters = g.counters[0]
+    alone = counters.events <= 2 and (counters.pending == 0 or g.heap[0].time == counters.newest)
+    return bool(alone and time < counters.newest - counters.max_jump)
+
+
+@routine
+def is_believed(g: Tables, time: float, src: int, dst: int) -> bool:
+    """Count a witness for a jump to `time`. Neither a retry nor an edge's reverse is a new one.
+
+    `jump_streak` holds a hash of the last witness's vertices, above two bits for the count.
+    """
+    counters = g.counters[0]
+    salts = g.rows[src].salt, g.rows[dst].salt
+    ends = mix(min(salts), max(salts)) & (2**60 - 1)
+    agrees = abs(time - counters.jump_time) <= counters.max_jump
+    witnesses = counters.jump_streak & 3 if agrees else 0
+    witnesses += not (
+        witnesses and time == counters.jump_time and ends == counters.jump_streak >> 2
+    )
+    counters.jump_streak, counters.jump_time = ends << 2 | min(witnesses, _WITNESSES), time
+    return bool(witnesses >= _WITNESSES)

@@ -29,9 +29,6 @@ class Pinned(Generic[T]):
         pins = [number for array in value for number in (array.ctypes.data, len(array))]
         self.value, self.pins[: len(pins)] = value, pins
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Pinned, (self.value,)  # A copy has addresses of its own.
-
 
 def unpinner(example: T) -> Callable[[Array], T]:
     """For kernels: the function that turns pins back into a tuple with the types of `example`."""

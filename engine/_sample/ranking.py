@@ -1,8 +1,8 @@
 """A pool's degrees, summed over the shards and kept in rough order.
 
 This is the paper's linked list, with buckets about 1% wide so that a degree can move any distance
-in O(1). The leaders are read from the top buckets, at a cost that does not depend on n. They come
-as keys, which sort by falling degree and then by rising rank.
+in O(1). The leaders are read from the top buckets, at the cost of those within 1% of them. They
+come as keys, which sort by falling degree and then by rising rank.
 """
 
 from typing import NamedTuple

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from rrstream.engine import Engine
-from rrstream.engine._sample import sample, shard
+from rrstream.engine._graph import graph
+from rrstream.engine._sample import pool, sample, shard
 from tests.engine.oracle import PlainSampler
 from tests.engine.probes import LOOSE, MODELS, answers, engine_of, entries, feed, random_stream
 
@@ -19,9 +20,9 @@ def always_repair(monkeypatch):
 def assert_equals_fresh_build(engine, columns=3):
     options = vars(engine.options) | {"threads": 1}
     fresh = Engine.restore(engine.state(), **options)
-    for pool in (0, 1):
+    for number in (0, 1):
         np.testing.assert_array_equal(
-            entries(engine, pool)[:, :columns], entries(fresh, pool)[:, :columns]
+            entries(engine, number)[:, :columns], entries(fresh, number)[:, :columns]
         )
     assert engine._sample.sizing.size == fresh._sample.sizing.size
 
@@ -115,17 +116,36 @@ def test_kernels_equal_a_plain_sampler_with_the_same_coins(model, seed):
     )
 
 
-def test_an_interrupted_refresh_is_followed_by_a_build(monkeypatch):
-    stream = random_stream(1, "wc", 300)
-    engine = engine_of(stream[:299], model="wc")
-    engine.refresh()
-    feed(engine, [*stream[299:], ("add", "v1", "v2", 0.01)])
+def interrupted(monkeypatch, owner, name, job):
+    """Run `job`, with Ctrl-C arriving just as a function of `owner` returns."""
+    original = getattr(owner, name)
 
-    def interrupt(*_):
+    def interrupt(*arguments):
+        original(*arguments)
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(sample.Sample, "_advance", interrupt)
+        patch.setattr(owner, name, interrupt)
         with pytest.raises(KeyboardInterrupt):
-            engine.refresh()
+            job()
+
+
+@pytest.mark.usefixtures("always_repair")
+def test_an_interrupted_refresh_is_followed_by_a_build(monkeypatch):
+    stream = random_stream(1, "wc", 300)
+    engine = engine_of(stream[:200], model="wc", epsilon=0.1)
+    engine.refresh()
+    feed(engine, stream[200:])
+    interrupted(monkeypatch, pool, "absorb_report", engine.refresh)
     assert_equals_fresh_build(engine)
+
+
+@pytest.mark.parametrize("step", ["salts_of", "with_vertices", "with_edges", "pack_rows"])
+def test_an_interrupted_call_has_applied_a_prefix_and_broken_nothing(step, monkeypatch):
+    stream = [("add", f"v{at % 17}", f"v{at // 3}", 1 + at % 4) for at in range(900)]
+    engine = engine_of(stream[:30])
+    engine.refresh()
+    interrupted(monkeypatch, graph, step, lambda: feed(engine, stream[30:]))
+    assert_equals_fresh_build(engine)
+    feed(engine, stream[engine.stats.events :])
+    assert answers(engine) == answers(engine_of(stream))

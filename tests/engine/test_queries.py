@@ -1,12 +1,15 @@
 """Queries, against plain versions run on the same sample."""
 
+import itertools
 import math
 import random
 
+import numpy as np
 import pytest
 
 from rrstream.engine import QueryError
 from rrstream.engine._queries.arguments import problem_of
+from rrstream.engine._queries.greedy import greedy
 from rrstream.engine._queries.seeds import maximize
 from tests.engine.oracle import plain_greedy
 from tests.engine.probes import MODELS, engine_of, names_by_rank, random_stream, sets_of
@@ -33,6 +36,37 @@ def test_new_greedy_equals_plain_greedy(model, seed):
         expected = plain_greedy(sets, allowed, k, include)
         assert list(result.seeds) == [(vertex, gain * unit_of(engine)) for vertex, gain in expected]
         assert engine.spread([vertex for vertex, _ in expected]).spread == result.spread
+
+
+def bounds_of(count, a):
+    low = max(0, (math.sqrt(count + 2 * a / 9) - math.sqrt(a / 2)) ** 2 - a / 18)
+    return low, (math.sqrt(count + a / 2) + math.sqrt(a / 2)) ** 2
+
+
+@pytest.mark.parametrize("include", [[], ["loner"]])
+def test_the_certificate_holds_where_greedy_is_not_optimal(include):
+    """`both` reaches the most alone, but `left` and `right` are the best pair."""
+    fans = {"left": range(12), "right": range(12, 24), "both": range(4, 20), "loner": range(30, 33)}
+    updates = [("add", star, fan, 1) for star in fans for fan in fans[star]]
+    updates += [("add_vertex", other, other, None) for other in range(40, 70)]
+    engine, k = engine_of(updates, model="ic", epsilon=0.1), 2 + len(include)
+    first, second, names = sets_of(engine, 0), sets_of(engine, 1), names_by_rank(engine)
+
+    def covered(sets, seeds):
+        return len(set().union(*(sets[seed] for seed in seeds)))
+
+    result = engine.im(k, include=include)
+    seeds = [seed.vertex for seed in result.seeds]
+    best = max(covered(second, [*include, *pair]) for pair in itertools.combinations(names, 2))
+    problem = problem_of(engine._graph, k, include, (), None, None)
+    ceiling = greedy(engine._sample, k, problem.include, problem.allowed, None, True).ceiling
+    assert covered(second, seeds) < best <= ceiling <= covered(second, seeds) / 0.75
+
+    reach = np.array(bounds_of(covered(first, seeds), math.log(3 * 38_911 / 0.25)))
+    assert [result.low, result.high] == pytest.approx(reach * unit_of(engine))
+    assert result.approximation == pytest.approx(
+        reach[0] / bounds_of(ceiling, math.log(3 / 0.25))[1]
+    )
 
 
 def test_the_filter_changes_no_seed():
@@ -62,9 +96,7 @@ def test_top_k_follows_the_method(model, k):
     rows = {}
     for name in sorted(names, key=lambda name: -len(second[name])):
         c = len(second[name])
-        low = max(0, (math.sqrt(c + 2 * a / 9) - math.sqrt(a / 2)) ** 2 - a / 18)
-        high = (math.sqrt(c + a / 2) + math.sqrt(a / 2)) ** 2
-        rows[name] = [min(max(value * unit, 1), n) for value in (c, low, high)]
+        rows[name] = [min(max(value * unit, 1), n) for value in (c, *bounds_of(c, a))]
     _, kth_low, kth_high = list(rows.values())[k - 1]
     threshold = (1 - epsilon) / (1 + epsilon) * sorted(len(first[name]) for name in names)[-k]
     returned = [v for v in rows if len(second[v]) >= threshold or rows[v][2] >= kth_low]

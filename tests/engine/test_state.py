@@ -1,5 +1,7 @@
 """Saving and restoring an engine."""
 
+import copy
+
 import numpy as np
 import pytest
 
@@ -29,6 +31,14 @@ def test_state_is_a_copy():
     state, before = engine.state(), engine.graph
     feed(engine, timed(random_stream(1, "lt", 200), 200))
     assert Engine.restore(state, window=80).graph == before != engine.graph
+
+
+def test_a_deep_copy_shares_nothing():
+    engine = engine_of(random_stream(0, "lt", 200))
+    before, twin = answers(engine), copy.deepcopy(engine)
+    assert answers(twin) == before
+    feed(twin, random_stream(1, "lt", 200))
+    assert answers(twin) != before == answers(engine)
 
 
 def test_sampling_options_may_change():

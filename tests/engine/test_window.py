@@ -123,13 +123,21 @@ def test_a_vertex_is_removed_whatever_the_time_of_the_request(ts):
 
 def test_an_absurd_timestamp_does_not_empty_the_graph():
     updates = [("add", "a", "b", 1, 1.7e9), ("add", "b", "c", 1, 1.7e9 + 5)]
-    absurd = ("add", "x", "y", 1, 4e9)
+    absurd, reverse = ("add", "x", "y", 1, 4e9), ("add", "y", "x", 1, 4e9)
     engine = engine_of([], window=DAY)
-    assert feed(engine, [updates[0], absurd, absurd, updates[1], absurd]) == [1, 2, 4]
-    assert (
-        engine.graph == engine_of(updates).graph == engine_of([absurd, *updates], window=DAY).graph
-    )
+    stream = [updates[0], ("add", "p", "q", 1, 0), *[absurd, reverse] * 3, updates[1], absurd]
+    assert feed(engine, stream) == [1, 2, 3, 4, 5, 6, 7, 9]
+    assert engine.graph == engine_of(updates).graph
     assert engine.stats.event_time == 1.7e9 + 5
+
+
+@pytest.mark.parametrize("events", [1, 2])
+def test_an_absurd_first_line_is_outvoted(events):
+    first = [("add", "x", "y", 1, 4e9), ("add", "y", "x", 1, 4e9)][:events]
+    real = [("add", "a", to, 1, 1.7e9 + to) for to in range(5)]
+    engine = engine_of(first, window=DAY)
+    assert feed(engine, real) == [0, 1]
+    assert (engine.graph, engine.stats.late) == (engine_of(real[2:]).graph, events)
 
 
 def test_a_long_silence_is_believed_once_three_events_agree():
