@@ -4,6 +4,7 @@ import logging
 import math
 import secrets
 import socket
+import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -38,14 +39,17 @@ class Election:
         self._floor = floor
         self._fit = fit
         self._held: tuple[Term, float] | None = None
+        # A term that one thread has seen end must not be renewed by a check made just before.
+        self._renewal = threading.RLock()
         self._vacant_since = math.inf
         self.thread = Background("lease", self._campaign, min(seconds / 5, 0.25))
 
     @property
     def term(self) -> Term | None:
         """Judged by this process's own clock, so a leader that was frozen knows it on waking."""
-        held = self._held
-        return held[0] if held is not None and time.monotonic() < held[1] else None
+        with self._renewal:
+            held = self._held
+            return held[0] if held is not None and time.monotonic() < held[1] else None
 
     def set_eager(self, caught_up: bool) -> None:
         if caught_up != self._eager:
@@ -84,10 +88,11 @@ class Election:
         if holder.instance != self.instance:
             self._held = None
             return
-        term = self.term
-        if term is None or term.epoch != holder.epoch:
-            term = Term(holder.epoch, holder.token, time.monotonic())
-        self._held = (term, sent + self._seconds)
+        with self._renewal:
+            term = self.term
+            if term is None or term.epoch != holder.epoch:
+                term = Term(holder.epoch, holder.token, time.monotonic())
+            self._held = (term, sent + self._seconds)
 
     def _take(self, vacant_for: float) -> Take:
         """If Redis has lost the lease, only its last holder can know that nobody is using it."""

@@ -1,5 +1,6 @@
 """What an instance believes of the lease, on a clock that the test moves."""
 
+import threading
 import time
 
 import pytest
@@ -51,6 +52,27 @@ def test_renewing_continues_a_term_but_a_lapse_starts_another(lease, election):
         election._campaign()
         terms.append(election.term)
     assert terms[0] == terms[1] != terms[2]
+
+
+def test_a_term_that_runs_out_during_its_renewal_is_never_seen_to_end(lease, election, monkeypatch):
+    lease.reply = Holder(3, election.instance)
+    election._campaign()
+    first, seen = election.term, []
+    onlooker = threading.Thread(target=lambda: seen.append(election.term))
+
+    def clock():
+        now = lease.now
+        if len(lease.takes) == 2 and now < 105:  # the renewal is checking the old term
+            lease.now = 105.5
+            onlooker.start()
+            onlooker.join(0.1)
+        return now
+
+    lease.now = 104.9
+    monkeypatch.setattr(time, "monotonic", clock)
+    election._campaign()
+    onlooker.join()
+    assert seen == [first] == [election.term]
 
 
 def test_one_that_is_behind_leaves_a_vacant_lease_to_others_at_first(lease, election):
