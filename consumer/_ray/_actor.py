@@ -9,7 +9,7 @@ import numpy as np
 import ray
 
 from rrstream.engine import Engine
-from rrstream.engine._arrays import Array
+from rrstream.engine._arrays import Array, extended
 from rrstream.engine._layout import Layout, Patch, empty_layout
 from rrstream.engine._native.pins import Pinned
 from rrstream.engine._sample.shard import PINS, Report, Shard
@@ -19,6 +19,24 @@ class Identity(NamedTuple):
     version: str
     node: str
     pid: int
+
+
+class Parcel(NamedTuple):
+    """A layout on its way, without the spare room at the end of its slots."""
+
+    layout: Layout
+    slot_count: int
+
+    @classmethod
+    def of(cls, layout: Layout) -> "Parcel":
+        rows, slots, seats = layout
+        top = int((rows["origin"] + rows["used"]).max(initial=0))
+        return cls(Layout(rows, slots[:top], seats), len(slots))
+
+    def onto(self, layout: Pinned[Layout]) -> None:
+        """Arrays from the object store are read-only and may be unaligned, so this copies."""
+        rows, slots, seats = self.layout
+        layout.set(Layout(rows.copy(), extended(slots, self.slot_count), seats.copy()))
 
 
 def pack(value: object) -> bytes:
@@ -47,7 +65,7 @@ class ShardActor:
             Engine.compile()
             self._warm = True
 
-    def obey(self, serial: int, orders: bytes, *layouts: Layout) -> bytes | None:
+    def obey(self, serial: int, orders: bytes, *layouts: Parcel) -> bytes | None:
         """Carry out orders in turn, and return what the last gave. Some take the next layout."""
         if serial not in (0, self._expected):
             return None
@@ -69,19 +87,12 @@ class ShardActor:
     def _start(self, seed: int, linear: bool) -> None:
         self._shard = Shard(self._number, self._shards, seed, linear, np.zeros(PINS, np.int64))
 
-    def _load(self, layout: Layout) -> None:
-        self._old.set(layout.copy())
-        self._new.set(layout.copy())
+    def _load(self, parcel: Parcel) -> None:
+        parcel.onto(self._old)
+        parcel.onto(self._new)
 
-    def _repair(self, change: Layout | Patch, vertices: Array, ranks: Array) -> list[Report | None]:
-        _follow(self._new, change)
+    def _repair(self, change: Parcel | Patch, vertices: Array, ranks: Array) -> list[Report | None]:
+        change.onto(self._new)
         reports = self._shard.repair(self._new, self._old, vertices, ranks)
-        _follow(self._old, change)
+        change.onto(self._old)
         return reports
-
-
-def _follow(layout: Pinned[Layout], change: Layout | Patch) -> None:
-    if isinstance(change, Patch):
-        change.onto(layout)
-    else:
-        layout.set(change.copy())

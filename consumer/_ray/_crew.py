@@ -14,7 +14,7 @@ from rrstream.engine._sample.crew import Nearby, ShardLost
 from rrstream.engine._sample.shard import Report
 
 from .._errors import UserError
-from ._actor import Identity, ShardActor, pack
+from ._actor import Identity, Parcel, ShardActor, pack
 from ._cluster import last_line
 
 PLACEMENT_SECONDS = 120.0
@@ -105,8 +105,16 @@ class Actors:
 
     def _enclose(self, layout: Layout) -> None:
         """The object store copies it now, and moves it once to each node."""
-        self._layouts.append(ray.put(layout))
-        self._layout_bytes += sum(array.nbytes for array in layout)
+        parcel = Parcel.of(layout)
+        size = sum(array.nbytes for array in parcel.layout)
+        try:
+            self._layouts.append(ray.put(parcel))
+        except RayError as error:
+            raise UserError(
+                f"Ray's object store cannot take the graph's {size / 2**20:,.0f} MiB "
+                f"({type(error).__name__}); give it more memory or disk"
+            ) from error
+        self._layout_bytes += size
 
     def _exchange(self) -> list[Any]:
         # The number is spent first, so wherever this is interrupted, an actor that has not had

@@ -1,0 +1,113 @@
+"""What sharding over Ray costs: memory for each shard, traffic, and time against threads.
+
+    PYTHONPATH=scripts python -m benchmarks.sharding soc-Slashdot0902.txt.gz
+
+It runs on a private cluster of two nodes on this machine, and prints JSON Lines.
+"""
+
+import argparse
+import json
+import statistics
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rrstream.consumer._ray import shard_over_ray
+from rrstream.consumer._ray._cluster import joined, private_cluster
+from rrstream.engine import Engine
+
+from .streams import Edges, Workload, apply, paper_workload
+
+if TYPE_CHECKING:
+    from rrstream.consumer._ray._crew import Actors
+
+BATCH = 10_000
+
+
+@contextmanager
+def cluster(shards: int) -> Iterator[None]:
+    """Two nodes, with room between them for so many shards."""
+    cpus = -(-shards // 2)
+    with private_cluster(cpus, cpus) as address, joined(address):
+        yield
+
+
+def measure(workload: Workload, shards: int, refreshes: int = 5) -> dict[str, Any]:
+    """The first batches of the stream, each followed by a refresh, and then each kind of query.
+
+    Actors and as many threads take every step in turn, so a busy machine slows both alike.
+    """
+    from rrstream.consumer._ray._actor import Parcel  # Not before `cluster` has set Ray up.
+
+    batches = workload.stream.part(0, refreshes * BATCH).batches(BATCH)
+    with workload.engine(threads=shards) as threads, workload.engine() as sharded:
+        crew = shard_over_ray(sharded, "local", shards)
+
+        def compare(action: Callable[..., object], *arguments: Any) -> dict[str, float]:
+            before, began = asdict(crew.traffic), time.perf_counter()
+            expected = action(threads, *arguments)
+            between = time.perf_counter()
+            if action(sharded, *arguments) != expected:
+                raise RuntimeError("threads and actors gave different answers")
+            seconds = {"threads": between - began, "ray": time.perf_counter() - between}
+            return {name: n - before[name] for name, n in asdict(crew.traffic).items()} | seconds
+
+        build = compare(Engine.refresh)
+        steps = [compare(_step, batch) for batch in batches]
+        seeds = [estimate.vertex for estimate in threads.top_k().top]
+        queries = {
+            "top_k": (Engine.top_k, None),
+            "spread_50": (Engine.spread, seeds),
+            "im_50": (Engine.im, 50),
+            "im_200": (Engine.im, 200),
+        }
+        return {
+            "shards": shards,
+            "ratio": sum(step["ray"] for step in steps) / sum(step["threads"] for step in steps),
+            "build": build,
+            "refresh": _median(steps),
+            **{name: _median([compare(*ask) for _ in range(3)]) for name, ask in queries.items()},
+            **asdict(sharded.graph),
+            **asdict(sharded.stats),
+            "layout_bytes": sum(array.nbytes for array in Parcel.of(sharded._graph.layout).layout),
+            "shard_bytes": _shard_bytes(sharded, crew),
+        }
+
+
+def _step(engine: Engine, batch: tuple[Any, ...]) -> None:
+    apply(engine, *batch)
+    engine.refresh()
+
+
+def _median(rows: list[dict[str, float]]) -> dict[str, float]:
+    return {name: statistics.median(row[name] for row in rows) for name in rows[0]}
+
+
+def _shard_bytes(engine: Engine, crew: "Actors") -> list[int]:
+    """Resizing a pool to its own size changes nothing, and makes every shard report."""
+    pools = [crew.call("resize", 0, pool.number, pool.size) for pool in engine._sample.pools]
+    return [first.nbytes + second.nbytes for first, second in zip(*pools, strict=True)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("edges", type=Path, help="an edge list of integer ids, gzipped or not")
+    parser.add_argument("--model", default="lt", choices=["lt", "ic", "wc"])
+    parser.add_argument("--shards", type=int, nargs="+", default=[1, 2, 4])
+    parser.add_argument("--refreshes", type=int, default=5)
+    arguments = parser.parse_args()
+    edges = Edges.of(*np.loadtxt(arguments.edges, np.int64, usecols=(0, 1), unpack=True))
+    workload = paper_workload(edges, arguments.model)
+    Engine.compile()
+    with cluster(max(arguments.shards)):
+        for shards in arguments.shards:
+            print(json.dumps(measure(workload, shards, arguments.refreshes)), flush=True)
+
+
+if __name__ == "__main__":
+    main()

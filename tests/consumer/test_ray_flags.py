@@ -1,0 +1,52 @@
+"""--ray and --shards, where no cluster is needed."""
+
+import socket
+import subprocess
+import sys
+
+import pytest
+
+from tests.consumer.replaying import CHEAP, replay
+
+
+@pytest.mark.parametrize(
+    ("flags", "cure"),
+    [
+        (["--shards=2"], "--shards needs --ray"),
+        (["--ray=local", "--shards=0"], "from 1 to 256"),
+        (["--ray=head"], "HOST:PORT"),
+        (["--ray=ray://127.0.0.1:10001"], "HOST:PORT"),
+        (["--ray=127.0.0.1:99999"], "HOST:PORT"),
+    ],
+)
+def test_a_mistake_is_one_line(capfd, tmp_path, flags, cure):
+    status, out, err = replay(capfd, tmp_path / "edges.txt", "1 2\n", *flags)
+    assert (bool(status), out, err.count("\n")) == (True, "", 1)
+    assert cure in err
+
+
+def test_a_missing_extra_is_one_line(capfd, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "ray", None)
+    status, out, err = replay(capfd, tmp_path / "edges.txt", "1 2\n", "--ray=local")
+    assert (status, out) == (1, "")
+    assert err.endswith("Ray, which is not installed; pip install 'rrstream[ray]'\n")
+
+
+def test_a_closed_port_is_one_line(capfd, tmp_path, monkeypatch):
+    monkeypatch.setattr("importlib.util.find_spec", lambda _name: True)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{closed.getsockname()[1]}"
+        status, out, err = replay(capfd, tmp_path / "edges.txt", "1 2\n", "--ray", address)
+    assert (status, out) == (1, "")
+    assert err.splitlines()[-1].startswith(f"rrstream: cannot reach Ray at {address}")
+
+
+def test_without_the_flag_ray_is_not_imported(tmp_path):
+    (tmp_path / "edges.txt").write_text("1 2\n")
+    script = (
+        "import sys, rrstream.consumer._cli.serve; from rrstream.consumer._cli import execute\n"
+        "sys.exit(execute(sys.argv[1:]) or 'ray' in sys.modules)"
+    )
+    command = [sys.executable, "-c", script, "replay", tmp_path / "edges.txt", *CHEAP]
+    assert subprocess.run(command, capture_output=True).returncode == 0
