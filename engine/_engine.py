@@ -105,7 +105,7 @@ class Engine:
         """The k most influential vertices, and the others that may belong among them."""
         tracked = self._options.k
         return self._answer(
-            top_k, checked_k(tracked if k is None else k, self._graph.vertices, tracked, "option k")
+            top_k, checked_k(tracked if k is None else k, self._graph.vertices, tracked, "k (--k)")
         )
 
     def im(
@@ -118,7 +118,7 @@ class Engine:
         audience: Vertices | None = None,
     ) -> SeedSet:
         """The k seeds that together reach the most vertices, or the most of `audience`."""
-        k = checked_k(k, self._graph.vertices, self._options.k_max, "option k_max")
+        k = checked_k(k, self._graph.vertices, self._options.k_max, "k_max (--k-max)")
         problem = problem_of(self._graph, k, include, exclude, candidates, audience)
         return self._answer(maximize, problem)
 

@@ -13,14 +13,17 @@ from .._native.intrinsics import (
     count,
     float_from_bits,
     gather,
+    load,
     mix,
     single_from_bits,
+    store,
     to_float,
     to_int,
     where,
 )
 from .._native.jit import inline
-from .._native.vector import Lanes
+from .._native.vector import LANES, Lanes
+from .scratch import CURSOR, GAP, KEY, OCTAVES
 
 _MANTISSA = (1 << 52) - 1
 _ONE = 0x3FF << 52
@@ -48,24 +51,39 @@ def _uniform(bits: Lanes) -> Lanes:
 
 
 @inline
-def _exponential(bits: Lanes) -> Lanes:
-    """A unit exponential, with a relative error below 1e-10.
+def throw_darts(columns: Array, walks: int) -> None:
+    """Fill the GAP column with a unit exponential for each walk, to a relative error of 1e-10.
 
-    The logarithm is a series, which runs in vectors and gives the same bits on every machine.
+    The logarithm is a series, which runs in vectors and gives the same bits on every machine. Three
+    short loops keep more of these long chains of arithmetic in flight than one loop would.
     """
-    uniform = bits_of_float(2.0 - float_from_bits(bits & _MANTISSA | _ONE))
-    exponent = (uniform - _ROOT_HALF) >> 52
-    near_one = float_from_bits(uniform - (exponent << 52))
-    s = (near_one - 1.0) / (near_one + 1.0)
-    z = s * s
-    series = (2 + z * (2 / 3)) + z * z * ((2 / 5 + z * (2 / 7)) + z * z * (2 / 9 + z * (2 / 11)))
-    return to_float(exponent) * -_LN2 - s * series
+    for place in range(0, walks, LANES):
+        bits = mix(load(columns, KEY + place), 2 * load(columns, CURSOR + place))
+        store(columns, GAP + place, bits)
+    for place in range(0, walks, LANES):
+        uniform = bits_of_float(
+            2.0 - float_from_bits(load(columns, GAP + place) & _MANTISSA | _ONE)
+        )
+        exponent = (uniform - _ROOT_HALF) >> 52
+        near_one = float_from_bits(uniform - (exponent << 52))
+        store(columns, GAP + place, (near_one - 1.0) / (near_one + 1.0))
+        store(columns, OCTAVES + place, to_float(exponent) * -_LN2)
+    for place in range(0, walks, LANES):
+        s = float_from_bits(load(columns, GAP + place))
+        z = s * s
+        series = (2 + z * (2 / 3)) + z * z * (
+            (2 / 5 + z * (2 / 7)) + z * z * (2 / 9 + z * (2 / 11))
+        )
+        store(columns, GAP + place, float_from_bits(load(columns, OCTAVES + place)) - s * series)
 
 
 @inline
-def next_slot(key: Lanes, cursor: Lanes, stride: Lanes) -> Lanes:
-    """Where the dart after `cursor` lands. Direct slots, which are negative, are never skipped."""
-    gap = _exponential(mix(key, 2 * cursor)) * stride
+def next_slot(columns: Array, place: int, stride: Lanes) -> Lanes:
+    """Where the darts just thrown land. Direct slots, which are negative, are never skipped."""
+    cursor, gap = (
+        load(columns, CURSOR + place),
+        float_from_bits(load(columns, GAP + place)) * stride,
+    )
     return cursor + 1 + where(cursor >= -1, to_int(where(gap < 2.0**30, gap, 2.0**30)), 0)
 
 

@@ -9,7 +9,7 @@ from .._layout import ROW_WORDS, Layout
 from .._native.intrinsics import counting, gather, load, mix, single_from_bits
 from .._native.jit import inline
 from .._native.vector import LANES, Lanes
-from .coins import cascade_arc, low_half, next_slot, row_key, threshold_arc
+from .coins import cascade_arc, low_half, next_slot, row_key, threshold_arc, throw_darts
 from .index import Index
 from .scratch import (
     CURSOR,
@@ -66,9 +66,10 @@ def _note(columns: Array, place: int, found: int, source: Lanes) -> int:
 def cascade_round(slots: Array, columns: Array, walks: int, found: int) -> tuple[int, int]:
     """Skip each walk to its next slot. It ends when it reaches the end of its row."""
     landed, kept = 0, 0
+    throw_darts(columns, walks)
     for place in range(0, walks, LANES):
         stride = single_from_bits(load(columns, RATES + place))
-        slot = next_slot(load(columns, KEY + place), load(columns, CURSOR + place), stride)
+        slot = next_slot(columns, place, stride)
         inside = (counting(place) < walks) & (slot < load(columns, USED + place))
         landed = _keep(columns, place, landed, slot, inside)
     for place in range(0, landed, LANES):

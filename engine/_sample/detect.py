@@ -18,6 +18,7 @@ from .coins import (
     set_rooted_at,
     threshold_arc,
     threshold_slot,
+    throw_darts,
 )
 from .index import AHEAD, Index, base_of
 from .scratch import CURSOR, KEY, NUMBER, ORIGIN, USED, WIDTH, Scratch, append, has_room, pair
@@ -125,12 +126,10 @@ def _cascade_round(
     s: Scratch, was: _Side, now: _Side, stride: float, first: int, end: int, walks: int
 ) -> int:
     columns, kept = s.columns, 0
-    for place in range(0, walks, LANES):
-        slot = next_slot(load(columns, KEY + place), load(columns, CURSOR + place), stride)
-        store(columns, CURSOR + place, slot)
+    throw_darts(columns, walks)
     for place in range(0, walks, LANES):
         numbers, key = load(columns, NUMBER + place), load(columns, KEY + place)
-        slot, valid = load(columns, CURSOR + place), counting(place) < walks
+        slot, valid = next_slot(columns, place, stride), counting(place) < walks
         hit = valid & (slot >= first) & (slot < end)
         if count(hit):
             lost, gained = _cascade_arc(was, slot, key, hit), _cascade_arc(now, slot, key, hit)

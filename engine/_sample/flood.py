@@ -24,6 +24,7 @@ def flood(layout: Layout, index: Index, s: Scratch, action: int, arcs: Array) ->
     """Apply `action` along `arcs`, and onward from them and from the members on the stack."""
     tally, columns, linear = s.tally[0], s.columns, index.lane[0].linear
     walks, admitted = 0, 0
+    reach = LANES - 1 if action == SUPPORT else 2 * LANES - 1  # Erasing reads on past the entry.
     while walks or tally.stack or admitted < len(arcs):
         if not has_room(tally, s.stack, max(tally.stack, tally.doubted, tally.tangled)):
             return
@@ -40,7 +41,7 @@ def flood(layout: Layout, index: Index, s: Scratch, action: int, arcs: Array) ->
             table = index.tables[at(vertex_of(arc))]
             home = base_of(table) + home_of(number_of(arc) + 1, table.capacity)
             prefetch(index.arena, home)
-            prefetch(index.arena, home + LANES - 1)
+            prefetch(index.arena, home + reach)
         if action == SUPPORT:
             _support(layout, index, s, columns[FOUND : FOUND + found])
         else:

@@ -25,7 +25,7 @@ TALLY = struct(
 )
 
 # Offsets into `columns`. A walk is at a vertex of a set, and carries a copy of that vertex's row.
-NUMBER, KEY, CURSOR, ORIGIN, USED, RATES, FOUND = range(0, 7 * _COLUMN, _COLUMN)
+NUMBER, KEY, CURSOR, ORIGIN, USED, RATES, GAP, OCTAVES, FOUND = range(0, 9 * _COLUMN, _COLUMN)
 
 
 class Scratch(NamedTuple):

@@ -11,9 +11,9 @@ from rrstream.consumer._errors import UserError
 from rrstream.consumer._files import FileSettings, Rows, open_file
 from rrstream.consumer._pipeline._open import load_kernels
 
-from . import cliffs, growth, kafka, paper
+from . import cliffs, growth, kafka, paper, sharding
 from .plot import plot_batches
-from .streams import Edges
+from .streams import Edges, paper_workload
 from .timing import Figures
 
 MEASURES = {
@@ -25,6 +25,7 @@ MEASURES = {
     "opim": "an IM query against a fresh OPIM-C run of pynetim",
     "cliffs": "skewed weights, a huge hub, new vertices and a window",
     "growth": "generated graphs of --sizes edges; takes no file",
+    "sharding": "Ray actors against threads, at each of --shards",
     "catch-up": "the service against a bare consumer, on Apache Kafka",
     "latency": "request to response under load, on Apache Kafka",
 }
@@ -54,10 +55,17 @@ def run(measure: str, edges: Edges, flags: argparse.Namespace) -> Figures:
             f"every {every:,}": paper.stream(edges, model, every, flags.runs)
             for every in flags.every
         },
+        "sharding": lambda model: _sharding(edges, model, flags.shards),
         "stability": lambda model: paper.stability(edges, model),
         "growth": lambda model: growth.growth(model, flags.sizes),
     }.get(measure, lambda model: getattr(paper, measure)(edges, model, flags.runs))
     return {model: by_model(model) for model in flags.model}
+
+
+def _sharding(edges: Edges, model: str, counts: list[int]) -> Figures:
+    workload = paper_workload(edges, model)
+    with sharding.cluster(max(counts)):
+        return {f"{shards} shards": sharding.measure(workload, shards) for shards in counts}
 
 
 def show(figures: Figures, depth: int = 0) -> None:
@@ -84,14 +92,15 @@ def main() -> None:
     parser.add_argument("--model", nargs="+", choices=["ic", "lt", "wc"], default=["ic", "lt"])
     parser.add_argument("--every", nargs="+", type=int, default=[100], help="updates a refresh")
     parser.add_argument("--sizes", nargs="+", type=int, default=[10**6, 10**7, 3 * 10**7])
+    parser.add_argument("--shards", nargs="+", type=int, default=[1, 2, 4])
     parser.add_argument("--runs", type=int, default=3, help="figures are medians of so many")
     parser.add_argument("--json", action="store_true", help="a line of JSON for each measure")
     parser.add_argument("--plot", type=Path, metavar="PNG", help="draw the batches measure")
     flags = parser.parse_args()
     if flags.file is None and flags.measure != ["growth"]:
         parser.error("name an edge list")
-    if min(flags.runs, *flags.every, *flags.sizes) < 1:
-        parser.error("--runs, --every and --sizes must be at least 1")
+    if min(flags.runs, *flags.every, *flags.sizes, *flags.shards) < 1:
+        parser.error("--runs, --every, --sizes and --shards must be at least 1")
     edges = read_edges(flags.file) if flags.file else Edges.of(*np.zeros((2, 0), int))
     load_kernels()
     for measure in flags.measure:

@@ -1,27 +1,17 @@
-"""What sharding over Ray costs: memory for each shard, traffic, and time against threads.
+"""What sharding over Ray costs: memory for each shard, traffic, and time against threads."""
 
-    PYTHONPATH=scripts python -m benchmarks.sharding soc-Slashdot0902.txt.gz
-
-It runs on a private cluster of two nodes on this machine, and prints JSON Lines.
-"""
-
-import argparse
-import json
 import statistics
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from rrstream.consumer._ray import shard_over_ray
 from rrstream.consumer._ray._cluster import joined, private_cluster
 from rrstream.engine import Engine
 
-from .streams import Edges, Workload, apply, paper_workload
+from .streams import Workload, apply
 
 if TYPE_CHECKING:
     from rrstream.consumer._ray._crew import Actors
@@ -92,22 +82,3 @@ def _shard_bytes(engine: Engine, crew: "Actors") -> list[int]:
     """Resizing a pool to its own size changes nothing, and makes every shard report."""
     pools = [crew.call("resize", 0, pool.number, pool.size) for pool in engine._sample.pools]
     return [first.nbytes + second.nbytes for first, second in zip(*pools, strict=True)]
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("edges", type=Path, help="an edge list of integer ids, gzipped or not")
-    parser.add_argument("--model", default="lt", choices=["lt", "ic", "wc"])
-    parser.add_argument("--shards", type=int, nargs="+", default=[1, 2, 4])
-    parser.add_argument("--refreshes", type=int, default=5)
-    arguments = parser.parse_args()
-    edges = Edges.of(*np.loadtxt(arguments.edges, np.int64, usecols=(0, 1), unpack=True))
-    workload = paper_workload(edges, arguments.model)
-    Engine.compile()
-    with cluster(max(arguments.shards)):
-        for shards in arguments.shards:
-            print(json.dumps(measure(workload, shards, arguments.refreshes)), flush=True)
-
-
-if __name__ == "__main__":
-    main()
