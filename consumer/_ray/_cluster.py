@@ -35,7 +35,7 @@ _KNOCK_SECONDS = 5
 def connect(address: str, shards: int) -> None:
     """Join a cluster for the rest of this process's life, unless one is joined already."""
     if importlib.util.find_spec("ray") is None:
-        raise UserError("--ray needs Ray, which is not installed; pip install 'rrstream[ray]'")
+        raise UserError("--ray needs Ray, which is not installed; in a clone, pip install '.[ray]'")
     os.environ.update(_ENVIRONMENT)
     if (ray := sys.modules.get("ray")) and ray.is_initialized():
         return

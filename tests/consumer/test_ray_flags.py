@@ -29,7 +29,7 @@ def test_a_missing_extra_is_one_line(capfd, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "ray", None)
     status, out, err = replay(capfd, tmp_path / "edges.txt", "1 2\n", "--ray=local")
     assert (status, out) == (1, "")
-    assert err.endswith("Ray, which is not installed; pip install 'rrstream[ray]'\n")
+    assert err.endswith("Ray, which is not installed; in a clone, pip install '.[ray]'\n")
 
 
 def test_a_closed_port_is_one_line(capfd, tmp_path, monkeypatch):
