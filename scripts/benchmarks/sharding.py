@@ -1,6 +1,5 @@
 """What sharding over Ray costs: memory for each shard, traffic, and time against threads."""
 
-import statistics
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,6 +11,7 @@ from rrstream.consumer._ray._cluster import joined, private_cluster
 from rrstream.engine import Engine
 
 from .streams import Workload, apply
+from .timing import medians
 
 if TYPE_CHECKING:
     from rrstream.consumer._ray._crew import Actors
@@ -60,8 +60,8 @@ def measure(workload: Workload, shards: int, refreshes: int = 5) -> dict[str, An
             "shards": shards,
             "ratio": sum(step["ray"] for step in steps) / sum(step["threads"] for step in steps),
             "build": build,
-            "refresh": _median(steps),
-            **{name: _median([compare(*ask) for _ in range(3)]) for name, ask in queries.items()},
+            "refresh": medians(steps),
+            **{name: medians([compare(*ask) for _ in range(3)]) for name, ask in queries.items()},
             **asdict(sharded.graph),
             **asdict(sharded.stats),
             "layout_bytes": sum(array.nbytes for array in Parcel.of(sharded._graph.layout).layout),
@@ -72,10 +72,6 @@ def measure(workload: Workload, shards: int, refreshes: int = 5) -> dict[str, An
 def _step(engine: Engine, batch: tuple[Any, ...]) -> None:
     apply(engine, *batch)
     engine.refresh()
-
-
-def _median(rows: list[dict[str, float]]) -> dict[str, float]:
-    return {name: statistics.median(row[name] for row in rows) for name in rows[0]}
 
 
 def _shard_bytes(engine: Engine, crew: "Actors") -> list[int]:
