@@ -57,7 +57,6 @@ class Engine:
             engine.apply([0, 1], [1, 2])
             engine.top_k()
             engine.im(1)
-            engine._sample.sizing.latest(engine._graph.tables.seats[:1], 1)
             cls.restore(engine.state(), **options).close()
 
     @property

@@ -5,14 +5,14 @@ import pickle
 from importlib.metadata import version
 from typing import NamedTuple
 
-import numpy as np
 import ray
 
 from rrstream.engine import Engine
 from rrstream.engine._arrays import Array, extended
 from rrstream.engine._layout import Layout, Patch, empty_layout
 from rrstream.engine._native.pins import Pinned
-from rrstream.engine._sample.shard import PINS, Report, Shard
+from rrstream.engine._sample.local import Local
+from rrstream.engine._sample.shard import Report
 
 
 class Identity(NamedTuple):
@@ -55,7 +55,7 @@ class ShardActor:
         self._number, self._shards = number, shards
         self._expected = 0
         self._warm = False
-        self._old, self._new = Pinned(empty_layout()), Pinned(empty_layout())
+        self._new = Pinned(empty_layout())
 
     def identity(self) -> Identity:
         return Identity(version("rrstream"), ray.get_runtime_context().get_node_id(), os.getpid())
@@ -80,19 +80,19 @@ class ShardActor:
                 patch, vertices, ranks = arguments
                 result = self._repair(next(parcels) if patch is None else patch, vertices, ranks)
             else:
-                result = getattr(self._shard, method)(self._old, *arguments)
+                [result] = getattr(self._local, method)(0.0, *arguments)
         self._expected = serial + 1
         return pack(result)
 
     def _start(self, seed: int, linear: bool) -> None:
-        self._shard = Shard(self._number, self._shards, seed, linear, np.zeros(PINS, np.int64))
+        self._local = Local([self._number], self._shards, seed, linear)
 
     def _load(self, parcel: Parcel) -> None:
-        parcel.onto(self._old)
+        parcel.onto(self._local.layout)
         parcel.onto(self._new)
 
     def _repair(self, change: Parcel | Patch, vertices: Array, ranks: Array) -> list[Report | None]:
         change.onto(self._new)
-        reports = self._shard.repair(self._new, self._old, vertices, ranks)
-        change.onto(self._old)
+        [reports] = self._local.repair(0.0, self._new, vertices, ranks)
+        change.onto(self._local.layout)
         return reports

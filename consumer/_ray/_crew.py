@@ -10,7 +10,8 @@ from ray.exceptions import GetTimeoutError, RayError, RayTaskError
 
 from rrstream.engine._arrays import Array
 from rrstream.engine._layout import Layout, Patch
-from rrstream.engine._sample.crew import Nearby, ShardLost
+from rrstream.engine._sample.crew import ShardLost
+from rrstream.engine._sample.local import Nearby
 from rrstream.engine._sample.shard import Report
 
 from .._errors import UserError

@@ -87,13 +87,17 @@ class Graph:
             overflowed = len(ranks) < counters["reseated"]
             ranks = np.arange(counters["seats"], dtype=np.int32) if overflowed else np.unique(ranks)
             ranks = ranks[ranks < counters["seats"]]
-        g.vertices["moved"][vertices] = 0
-        counters["dirty"] = counters["written"] = counters["reseated"] = 0
+        self.forget_changes()
         if not listed:
             return Changes(vertices, ranks, None)
         rows, slots, seats = g.rows.take(vertices), g.slots.take(addresses), g.seats.take(ranks)
         patch = Patch(vertices, rows, addresses, slots, ranks, seats, len(g.rows))
         return Changes(vertices, ranks, patch)
+
+    def forget_changes(self) -> None:
+        g, counters = self.tables, self.counters
+        g.vertices["moved"][g.dirty[: counters["dirty"]]] = 0
+        counters["dirty"] = counters["written"] = counters["reseated"] = 0
 
     def _apply_chunk(self, chunk: Columns) -> Array:
         ends = self.names.ends(chunk.src, chunk.dst)

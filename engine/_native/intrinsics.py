@@ -1,80 +1,32 @@
 """Single instructions, on scalars and on vectors. None of them checks an index."""
 
-import inspect
-from collections.abc import Callable
-from typing import Any, NamedTuple, cast
+from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
-from .vector import LANES, WORDS, Vector, broadcast, common
+from .emit import I1, I32, I64, Site, gives
+from .vector import BROAD, LANES, WORDS, Vector, common
 
-_I1, _I32, _I64 = ir.IntType(1), ir.IntType(32), ir.IntType(64)
-_INTS, _FLOATS = Vector(types.int64, LANES), Vector(types.float64, LANES)
-_MASK, _UNSIGNED = Vector(types.boolean, LANES), Vector(types.uint32, WORDS)
-
-
-class _Site(NamedTuple):
-    """Where an intrinsic is being emitted."""
-
-    context: Any
-    builder: Any
-    kinds: Any
-    result: Any
-
-    @property
-    def shape(self) -> Any:
-        return self.context.get_value_type(self.result)
-
-    def widened(self, place: int, value: Any) -> Any:
-        return broadcast(self.context, self.builder, value, self.kinds[place], self.result)
-
-    def constant(self, value: int) -> Any:
-        return broadcast(self.context, self.builder, _I64(value), types.int64, self.result)
-
-    def element(self, array: Any, index: Any) -> Any:
-        """The address of an element of the first argument."""
-        data = self.context.make_array(self.kinds[0])(self.context, self.builder, array).data
-        return self.builder.gep(data, [index])
-
-    def call(self, name: str, result: Any, *values: Any) -> Any:
-        kind = ir.FunctionType(result, [value.type for value in values])
-        function = cgutils.get_or_insert_function(self.builder.module, kind, f"llvm.{name}")
-        return self.builder.call(function, values)
-
-    def bits(self, mask: Any) -> Any:
-        return self.builder.zext(self.builder.bitcast(mask, ir.IntType(mask.type.count)), _I64)
+_INTS, _BROAD_INTS = Vector(types.int64, LANES), Vector(types.int64, BROAD)
+_UNSIGNED = Vector(types.uint32, WORDS)
 
 
-def _gives(result: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Make an intrinsic of `emit(site, *values)`. `result` is a type, or a function of types."""
+def _ints(kind: Vector) -> Vector:
+    return Vector(types.int64, kind.count)
 
-    def define(emit: Callable[..., Any]) -> Callable[..., Any]:
-        def typed(_context: Any, *kinds: Any) -> Any:
-            kinds = tuple(types.int64 if isinstance(k, types.Integer) else k for k in kinds)
-            kind = result if isinstance(result, types.Type) else result(*kinds)
 
-            def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-                value = emit(_Site(context, builder, kinds, kind), *values)
-                return context.get_dummy_value() if kind == types.void else value
-
-            return kind(*kinds), generate
-
-        typed.__signature__ = inspect.signature(emit)  # type: ignore[attr-defined]
-        typed.__name__ = emit.__name__
-        return cast(Callable[..., Any], intrinsic(typed))
-
-    return define
+def _floats(kind: Vector) -> Vector:
+    return Vector(types.float64, kind.count)
 
 
 def _suffix(vector: Any) -> str:
     return f"v{vector.count}{vector.element}"
 
 
-@_gives(lambda *kinds: common(*kinds) or types.int64)
-def mix(site: _Site, key: Any, counter: Any) -> Any:
+@gives(lambda *kinds: common(*kinds) or types.int64)
+def mix(site: Site, key: Any, counter: Any) -> Any:
     """Output number `counter` of the SplitMix64 stream that starts at `key`.
 
     It is written here because numba treats signed overflow as undefined.
@@ -88,93 +40,116 @@ def mix(site: _Site, key: Any, counter: Any) -> Any:
     return b.xor(bits, b.lshr(bits, constant(31)))
 
 
-@_gives(lambda kind: kind)
-def bit_length(site: _Site, value: Any) -> Any:
+@gives(lambda *kinds: common(*kinds) or types.int64)
+def multiply_add(site: Site, value: Any, factor: Any, addend: Any) -> Any:
+    """value * factor + addend, which wraps."""
+    product = site.builder.mul(site.widened(0, value), site.widened(1, factor))
+    return site.builder.add(product, site.widened(2, addend))
+
+
+@gives(lambda kind: kind)
+def bit_length(site: Site, value: Any) -> Any:
     name = "i64" if site.result == types.int64 else _suffix(site.shape)
-    return site.builder.sub(site.constant(64), site.call(f"ctlz.{name}", site.shape, value, _I1(0)))
+    return site.builder.sub(
+        site.constant(64), site.call(f"llvm.ctlz.{name}", site.shape, value, I1(0))
+    )
 
 
-@_gives(types.int64)
-def wide(_site: _Site, value: Any) -> Any:
+@gives(types.int64)
+def wide(_site: Site, value: Any) -> Any:
     """An element of an array as a signed 64-bit number. `int` would leave it unsigned."""
     return value
 
 
-@_gives(types.uint64)
-def at(_site: _Site, index: Any) -> Any:
+@gives(types.uint64)
+def at(_site: Site, index: Any) -> Any:
     """An index that numba need not test for a negative value."""
     return index
 
 
-@_gives(types.void)
-def prefetch(site: _Site, array: Any, index: Any) -> None:
+@gives(types.void)
+def prefetch(site: Site, array: Any, index: Any) -> None:
     address = site.builder.bitcast(site.element(array, index), cgutils.voidptr_t)
-    site.call("prefetch.p0", ir.VoidType(), address, _I32(0), _I32(3), _I32(1))
+    site.call("llvm.prefetch.p0", ir.VoidType(), address, I32(0), I32(3), I32(1))
 
 
-@_gives(_FLOATS)
-def float_from_bits(site: _Site, bits: Any) -> Any:
+@gives(_floats)
+def float_from_bits(site: Site, bits: Any) -> Any:
     return site.builder.bitcast(bits, site.shape)
 
 
-@_gives(_INTS)
-def bits_of_float(site: _Site, value: Any) -> Any:
+@gives(_ints)
+def bits_of_float(site: Site, value: Any) -> Any:
     return site.builder.bitcast(value, site.shape)
 
 
-@_gives(_FLOATS)
-def single_from_bits(site: _Site, bits: Any) -> Any:
+@gives(_floats)
+def single_from_bits(site: Site, bits: Any) -> Any:
     """The single-precision number in the low half of each lane."""
-    narrow = site.builder.trunc(bits, ir.VectorType(_I32, LANES))
-    singles = site.builder.bitcast(narrow, ir.VectorType(ir.FloatType(), LANES))
+    narrow = site.builder.trunc(bits, ir.VectorType(I32, site.shape.count))
+    singles = site.builder.bitcast(narrow, ir.VectorType(ir.FloatType(), site.shape.count))
     return site.builder.fpext(singles, site.shape)
 
 
-@_gives(_FLOATS)
-def to_float(site: _Site, value: Any) -> Any:
+@gives(_floats)
+def to_float(site: Site, value: Any) -> Any:
     """For integers that fit in 32 bits."""
-    return site.builder.sitofp(site.builder.trunc(value, ir.VectorType(_I32, LANES)), site.shape)
+    return site.builder.sitofp(
+        site.builder.trunc(value, ir.VectorType(I32, site.shape.count)), site.shape
+    )
 
 
-@_gives(_INTS)
-def to_int(site: _Site, value: Any) -> Any:
+@gives(_ints)
+def to_int(site: Site, value: Any) -> Any:
     """Rounds towards zero, for results that fit in 32 bits."""
-    return site.builder.sext(site.builder.fptosi(value, ir.VectorType(_I32, LANES)), site.shape)
+    return site.builder.sext(
+        site.builder.fptosi(value, ir.VectorType(I32, site.shape.count)), site.shape
+    )
 
 
-@_gives(_INTS)
-def counting(site: _Site, first: Any) -> Any:
+def _counting(site: Site, first: Any) -> Any:
     """first, first + 1, ..."""
-    return site.builder.add(site.widened(0, first), site.shape(list(range(LANES))))
+    return site.builder.add(site.widened(0, first), site.shape(list(range(site.shape.count))))
 
 
-@_gives(lambda _mask, *kinds: common(*kinds) or _INTS)
-def where(site: _Site, mask: Any, chosen: Any, other: Any) -> Any:
+counting, counting_broad = gives(_INTS)(_counting), gives(_BROAD_INTS)(_counting)
+
+
+@gives(lambda mask, *kinds: common(*kinds) or _ints(mask))
+def where(site: Site, mask: Any, chosen: Any, other: Any) -> Any:
     return site.builder.select(mask, site.widened(1, chosen), site.widened(2, other))
 
 
-@_gives(types.int64)
-def count(site: _Site, mask: Any) -> Any:
+@gives(types.int64)
+def count(site: Site, mask: Any) -> Any:
     return site.builder.ctpop(site.bits(mask))
 
 
-@_gives(types.int64)
-def first(site: _Site, mask: Any) -> Any:
+@gives(types.int64)
+def first(site: Site, mask: Any) -> Any:
     """The first lane that is set, or 64."""
-    return site.builder.cttz(site.bits(mask), _I1(0))
+    return site.builder.cttz(site.bits(mask), I1(0))
 
 
-@_gives(_INTS)
-def load(site: _Site, array: Any, index: Any) -> Any:
-    """LANES elements from `index` on, widened if they are unsigned 32-bit words."""
+@gives(types.int64)
+def beyond(site: Site, mask: Any) -> Any:
+    """The lane after the last that is set, or 0."""
+    return site.builder.sub(I64(64), site.builder.ctlz(site.bits(mask), I1(0)))
+
+
+def _load(site: Site, array: Any, index: Any) -> Any:
+    """The elements from `index` on, widened if they are unsigned 32-bit words."""
     address = site.element(array, index)
-    stored = ir.VectorType(address.type.pointee, LANES)
+    stored = ir.VectorType(address.type.pointee, site.shape.count)
     value = site.builder.load(site.builder.bitcast(address, stored.as_pointer()), align=4)
     return site.builder.zext(value, site.shape)
 
 
-@_gives(_UNSIGNED)
-def load_words(site: _Site, array: Any, index: Any, valid: Any) -> Any:
+load, load_broad = gives(_INTS)(_load), gives(_BROAD_INTS)(_load)
+
+
+@gives(_UNSIGNED)
+def load_words(site: Site, array: Any, index: Any, valid: Any) -> Any:
     """WORDS 32-bit words from `index` on, with zeros after the first `valid`. All are read."""
     b, address = site.builder, site.element(array, index)
     value = b.load(b.bitcast(address, site.shape.as_pointer()), align=4)
@@ -182,26 +157,26 @@ def load_words(site: _Site, array: Any, index: Any, valid: Any) -> Any:
     return b.select(wanted, value, site.shape(None))
 
 
-@_gives(types.void)
-def store(site: _Site, array: Any, index: Any, value: Any) -> None:
+@gives(types.void)
+def store(site: Site, array: Any, index: Any, value: Any) -> None:
     address = site.builder.bitcast(site.element(array, index), value.type.as_pointer())
     site.builder.store(value, address, align=4)
 
 
-@_gives(lambda kind, _mask: kind)
-def compress(site: _Site, value: Any, mask: Any) -> Any:
+@gives(lambda kind, _mask: kind)
+def compress(site: Site, value: Any, mask: Any) -> Any:
     """The lanes that `mask` selects, moved to the front. The others are zero."""
-    name = f"experimental.vector.compress.{_suffix(site.shape)}"
+    name = f"llvm.experimental.vector.compress.{_suffix(site.shape)}"
     return site.call(name, site.shape, value, mask, site.shape(None))
 
 
-@_gives(lambda _array, kind, _mask: kind)
-def gather(site: _Site, array: Any, index: Any, mask: Any) -> Any:
+@gives(lambda _array, kind, _mask: kind)
+def gather(site: Site, array: Any, index: Any, mask: Any) -> Any:
     """Words as wide as `index`'s, counted from the start of the array, or zero where masked off."""
     b, lanes, word = site.builder, site.shape.count, site.shape.element
-    base = b.bitcast(site.element(array, _I64(0)), word.as_pointer())
+    base = b.bitcast(site.element(array, I64(0)), word.as_pointer())
     # llvmlite cannot work out the type of a vector of pointers.
     pointers = b.gep(base, [index], source_etype=word)
     pointers.type = ir.VectorType(word.as_pointer(), lanes)
-    name = f"masked.gather.{_suffix(site.shape)}.v{lanes}p0"
-    return site.call(name, site.shape, pointers, _I32(4), mask, site.shape(None))
+    name = f"llvm.masked.gather.{_suffix(site.shape)}.v{lanes}p0"
+    return site.call(name, site.shape, pointers, I32(4), mask, site.shape(None))

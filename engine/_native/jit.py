@@ -24,16 +24,34 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 KERNELS: list[Any] = []
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **options: bool) -> F:
     """An entry point from Python: cached on disk, and run without the GIL."""
     directory = _cache_directory()
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, directory
     try:
-        compiled = numba.njit(function, cache=bool(directory), nogil=True, **_OPTIONS)
+        compiled = numba.njit(function, cache=bool(directory), nogil=True, **_OPTIONS | options)
     finally:
         numba.config.CACHE_DIR = previous
     KERNELS.append(compiled)
     return cast(F, compiled)
+
+
+def addressed(function: F) -> F:
+    """A kernel of two integers that others call by its address, so that it compiles only once."""
+    return kernel(function, no_cfunc_wrapper=False)
+
+
+def address_of(function: Any) -> int:
+    """Where an `addressed` kernel is, for `threads.call`."""
+    compiled = prepared(function, 0, 0)
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_cfunc_wrapper_name))
+
+
+def prepared(function: Any, *arguments: Any) -> Any:
+    """Load or compile a kernel for such arguments, without calling it."""
+    kinds = tuple(map(numba.typeof, arguments))
+    function.compile(kinds)
+    return function.overloads[kinds]
 
 
 def routine(function: F) -> F:

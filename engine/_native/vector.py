@@ -1,4 +1,4 @@
-"""A 512-bit vector type for kernels, with Python's operators. A scalar operand is broadcast.
+"""A vector type for kernels, with Python's operators. A scalar operand is broadcast.
 
 LLVM splits these vectors to suit the processor, and every processor computes the same bits.
 Integers wrap, and comparisons give masks, which are vectors of booleans.
@@ -14,6 +14,9 @@ from numba.extending import lower_builtin, models, register_model
 
 LANES = 8  # Of 64 bits.
 WORDS = 16  # Of 32 bits.
+# Of 64 bits, in four registers. A hash is one long chain of multiplications, and the processor looks
+# too few instructions ahead to overlap four of them unless they are interleaved.
+BROAD = 32
 
 Lanes = Any  # A vector, or in some routines a scalar as well.
 
@@ -97,4 +100,5 @@ _define(operator.rshift, "ashr", "lshr", None)
 _define(operator.eq, "==", "==", "==")
 _define(operator.ne, "!=", "!=", "!=")
 _define(operator.lt, "<", "<", "<")
+_define(operator.gt, ">", ">", ">")
 _define(operator.ge, ">=", ">=", ">=")

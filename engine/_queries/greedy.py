@@ -12,15 +12,14 @@ import numpy as np
 
 from .._arrays import Array, Record, struct
 from .._graph.tables import Tables, tables_at
+from .._layout import Layout
 from .._native.heap import heapify, pop, restore, sink
 from .._native.jit import inline, kernel, routine
+from .._sample.costs import READ_COST
 from .._sample.grid import MOST_SETS
-from .._sample.index import index_at
-from .._sample.orders import SCRATCH
+from .._sample.orders import GAINS, Order, issue
 from .._sample.ranking import Ranking, collect, degree_of, key_of, kth_degree, rank_of, ranking_at
 from .._sample.sample import Sample
-from .._sample.scans import cover, gain_of
-from .._sample.scratch import scratch_at
 
 _BOUNDED_PREFIXES = 32
 _FIRST_BATCH = 64
@@ -33,6 +32,7 @@ _STATE = struct(
     length="i8",  # Of the heap, which lives in the ranking's `keys`.
     threshold="i8",  # Vertices of at most this degree are not in the heap. -1 admits all.
     turn="i8",
+    told="i8",  # Picks whose sets the shards have covered.
     covered="i8",
     ceiling="i8",
     started="?",
@@ -60,7 +60,9 @@ def greedy(
     state["wanted"], state["threshold"], state["ceiling"] = free, 0 if filtered else -1, 2**62
     # In turn 0 every degree is a true gain, which it is not once any set is covered.
     state["turn"] = len(include) > 0 or audience is not None
-    arguments = sample.graph.pins, pool.ranking.pins, sample.crew.nearby.pins, state, allowed, picks
+    shards = sample.crew.nearby.pins
+    lists = np.empty(free + 1, np.int32), np.empty(len(shards) * (free + 1), np.int64)
+    arguments = sample.graph.pins, pool.ranking.pins, shards, state, allowed, picks, lists
     batches, gain = _Batches(sample, state[0], picks), _UNKNOWN
     while (rank := _choose(*arguments, gain)) >= 0:
         gain = batches.gain_of(rank)
@@ -76,12 +78,12 @@ class _Batches:
 
     def __init__(self, sample: Sample, state: Record, picks: Array) -> None:
         self._sample, self._state, self._picks = sample, state, picks
-        self._told, self._batch = 0, _FIRST_BATCH
+        self._batch = _FIRST_BATCH
         self._known: dict[int, int] = {}
 
     def gain_of(self, rank: int) -> int:
         pool, chosen = self._sample.choosing, int(self._state["chosen"])
-        seeds, self._told = self._picks[self._told : chosen], chosen
+        seeds, self._state["told"] = self._picks[self._state["told"] : chosen], chosen
         if len(seeds):
             self._known, self._batch = {}, _FIRST_BATCH
         if rank not in self._known:
@@ -98,7 +100,14 @@ class _Batches:
 
 @kernel
 def _choose(
-    graph: Array, pins: Array, shards: Array, states: Array, turns: Array, picks: Array, gain: int
+    graph: Array,
+    pins: Array,
+    shards: Array,
+    states: Array,
+    turns: Array,
+    picks: Array,
+    lists: tuple[Array, Array],
+    gain: int,
 ) -> int:
     """Pick seeds, and return -1 when done, or else a rank: call again with that vertex's `gain`."""
     g, ranking, state = tables_at(graph), ranking_at(pins), states[0]
@@ -117,11 +126,10 @@ def _choose(
         rank = rank_of(heap[0])
         if turns[rank] == state.turn or degree_of(heap[0]) == 0:
             _pick(state, heap, picks)
-            for shard in range(len(shards) if state.chosen < state.wanted else 0):
-                cover(index_at(shards[shard, 1]), scratch_at(shards[shard, SCRATCH]), g.seats[rank])
             continue
         if len(shards):
-            gain = _gain(shards, g.seats[rank])
+            gain = _gain(g, ranking, shards, picks[state.told : state.chosen], rank, lists)
+            state.told = state.chosen
         elif gain == _UNKNOWN:
             return rank
         sink(heap, state.length, 0, key_of(gain, rank))
@@ -130,10 +138,20 @@ def _choose(
 
 
 @inline
-def _gain(shards: Array, vertex: int) -> int:
+def _gain(
+    g: Tables, ranking: Ranking, shards: Array, seeds: Array, rank: int, lists: tuple[Array, Array]
+) -> int:
+    """Have the shards cover the sets of the new `seeds`, and then count what is left to `rank`."""
+    vertices, counts, entries = lists[0][: len(seeds) + 1], lists[1], 0
+    for place in range(len(vertices)):
+        vertices[place] = g.seats[rank_of(seeds[place]) if place < len(seeds) else rank]
+        entries += ranking.nodes[vertices[place]].degree
+    layout = Layout(g.rows, g.slots, g.seats)
+    order = Order(GAINS, 1, len(seeds), 0.0, shards, layout, layout, vertices, vertices, counts)
+    issue(order, READ_COST * entries)
     gain = 0
     for shard in range(len(shards)):
-        gain += gain_of(index_at(shards[shard, 1]), scratch_at(shards[shard, SCRATCH]), vertex)
+        gain += counts[shard * len(vertices) + len(seeds)]
     return gain
 
 

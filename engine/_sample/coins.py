@@ -14,7 +14,9 @@ from .._native.intrinsics import (
     float_from_bits,
     gather,
     load,
+    load_broad,
     mix,
+    multiply_add,
     single_from_bits,
     store,
     to_float,
@@ -22,8 +24,8 @@ from .._native.intrinsics import (
     where,
 )
 from .._native.jit import inline
-from .._native.vector import LANES, Lanes
-from .scratch import CURSOR, GAP, KEY, OCTAVES
+from .._native.vector import BROAD, Lanes
+from .scratch import CURSOR, GAP, KEY, NUMBER
 
 _MANTISSA = (1 << 52) - 1
 _ONE = 0x3FF << 52
@@ -41,7 +43,8 @@ def low_half(words: Lanes) -> Lanes:
 @inline
 def row_key(lane: Record, salt: Lanes, number: Lanes) -> Lanes:
     """Where the stream of one set at one vertex starts. `number` counts within the lane."""
-    return (number * lane.shards + lane.shard) * _SET_STEP + (salt ^ lane.stream)
+    start = multiply_add(lane.shard, _SET_STEP, salt ^ lane.stream)
+    return multiply_add(number, multiply_add(lane.shards, _SET_STEP, 0), start)
 
 
 @inline
@@ -51,44 +54,46 @@ def _uniform(bits: Lanes) -> Lanes:
 
 
 @inline
+def cascade_uniform(key: Lanes, turn: Lanes) -> Lanes:
+    """A number in (0, 1], whose logarithm is the gap before a walk's dart number `turn`."""
+    return 2.0 - float_from_bits(mix(key, 2 * turn) & _MANTISSA | _ONE)
+
+
+@inline
 def throw_darts(columns: Array, walks: int) -> None:
     """Fill the GAP column with a unit exponential for each walk, to a relative error of 1e-10.
 
-    The logarithm is a series, which runs in vectors and gives the same bits on every machine. Three
-    short loops keep more of these long chains of arithmetic in flight than one loop would.
+    The logarithm is a series, which runs in vectors and gives the same bits on every machine.
     """
-    for place in range(0, walks, LANES):
-        bits = mix(load(columns, KEY + place), 2 * load(columns, CURSOR + place))
-        store(columns, GAP + place, bits)
-    for place in range(0, walks, LANES):
-        uniform = bits_of_float(
-            2.0 - float_from_bits(load(columns, GAP + place) & _MANTISSA | _ONE)
-        )
+    for place in range(0, walks, BROAD):
+        turn = low_half(load_broad(columns, NUMBER + place))
+        uniform = bits_of_float(cascade_uniform(load_broad(columns, KEY + place), turn))
         exponent = (uniform - _ROOT_HALF) >> 52
         near_one = float_from_bits(uniform - (exponent << 52))
-        store(columns, GAP + place, (near_one - 1.0) / (near_one + 1.0))
-        store(columns, OCTAVES + place, to_float(exponent) * -_LN2)
-    for place in range(0, walks, LANES):
-        s = float_from_bits(load(columns, GAP + place))
+        s = (near_one - 1.0) / (near_one + 1.0)
         z = s * s
         series = (2 + z * (2 / 3)) + z * z * (
             (2 / 5 + z * (2 / 7)) + z * z * (2 / 9 + z * (2 / 11))
         )
-        store(columns, GAP + place, float_from_bits(load(columns, OCTAVES + place)) - s * series)
+        store(columns, GAP + place, to_float(exponent) * -_LN2 - s * series)
 
 
 @inline
-def next_slot(columns: Array, place: int, stride: Lanes) -> Lanes:
-    """Where the darts just thrown land. Direct slots, which are negative, are never skipped."""
-    cursor, gap = (
-        load(columns, CURSOR + place),
-        float_from_bits(load(columns, GAP + place)) * stride,
-    )
-    return cursor + 1 + where(cursor >= -1, to_int(where(gap < 2.0**30, gap, 2.0**30)), 0)
+def land(columns: Array, place: int, stride: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Move walks on by the darts just thrown: their NUMBER, CURSOR, slot, and whether it is new.
+
+    Direct slots, which are negative, are visited in turn and take no dart.
+    """
+    cursor = float_from_bits(load(columns, CURSOR + place))
+    gap, thrown = float_from_bits(load(columns, GAP + place)) * stride, cursor >= -1.0
+    moved = where(thrown, where(cursor > 0.0, cursor, 0.0) + gap, cursor + 1.0)
+    slot = to_int(where(moved < 2.0**30, moved, 2.0**30))
+    number = load(columns, NUMBER + place) + where(thrown, 1, 0)
+    return number, moved, slot, slot != to_int(cursor)
 
 
 @inline
-def _head_of(slots: Array, origin: Lanes, index: Lanes, valid: Lanes) -> tuple[Lanes, Lanes]:
+def head_of(slots: Array, origin: Lanes, index: Lanes, valid: Lanes) -> tuple[Lanes, Lanes]:
     """The head of the edge that owns a slot, and its record, whose level is 0 if not `valid`."""
     slot = gather(slots, origin + index, valid)
     piece = low_half(slot) < HOLE
@@ -103,9 +108,17 @@ def cascade_arc(
     slots: Array, origin: Lanes, total: Lanes, index: Lanes, key: Lanes, valid: Lanes
 ) -> Lanes:
     """The source of the edge under a dart if its coin is live, or else NOBODY."""
-    head, slot = _head_of(slots, origin, index, valid)
+    head, slot = head_of(slots, origin, index, valid)
     live = _uniform(mix(key, 2 * head + 1)) * total < single_from_bits(slot >> 32)
     return where(live, low_half(slot), NOBODY)
+
+
+@inline
+def draw_darts(columns: Array, walks: int) -> None:
+    """Under lt, fill the GAP column with the bits of each walk's next dart."""
+    for place in range(0, walks, BROAD):
+        turn = low_half(load_broad(columns, NUMBER + place))
+        store(columns, GAP + place, mix(load_broad(columns, KEY + place), turn))
 
 
 @inline
@@ -118,7 +131,7 @@ def threshold_slot(used: Lanes, bits: Lanes) -> Lanes:
 def threshold_arc(slots: Array, origin: Lanes, used: Lanes, bits: Lanes, valid: Lanes) -> Lanes:
     """Under lt, the source of the edge that accepts the dart `bits`, or NOBODY."""
     index = threshold_slot(used, bits)
-    _, slot = _head_of(slots, origin, index, valid & (index < used))
+    _, slot = head_of(slots, origin, index, valid & (index < used))
     return where(_uniform(bits) < single_from_bits(slot >> 32), low_half(slot), NOBODY)
 
 

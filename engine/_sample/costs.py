@@ -7,7 +7,7 @@ from .ranking import Ranking
 BUILD_COST = 80.0  # For each entry.
 READ_COST = 4.0  # For each entry of a table that a query reads.
 _CHECK_COST = 14.0  # For each set that holds a vertex whose row has changed.
-_WALK_COST = 150.0  # For each entry that a changed arc is expected to lead to.
+WALK_COST = 150.0  # For each entry that a changed arc is expected to lead to.
 _ROOT_COST = 30.0  # For each run of sets that a shard searches for a changed seat.
 
 
@@ -19,4 +19,4 @@ def repair_cost(sizing: Ranking, vertices: Array, dirty: Array, runs: float, sha
         checks += sizing.nodes[vertex].degree
         arcs += sizing.nodes[vertex].degree * vertices[vertex].moved
     walked: float = arcs * pool.entries / max(pool.rooted, 1)
-    return _CHECK_COST * checks + _WALK_COST * walked + _ROOT_COST * runs * shards
+    return _CHECK_COST * checks + WALK_COST * walked + _ROOT_COST * runs * shards

@@ -6,13 +6,28 @@ For each changed row, every set in that vertex's table throws its darts at the o
 from typing import NamedTuple
 
 from .._arrays import Array, Record
-from .._layout import HOLE, NOBODY, PIECE, Layout
-from .._native.intrinsics import bit_length, count, counting, load, mix, prefetch, store, where
+from .._layout import NOBODY, Layout
+from .._native.intrinsics import (
+    beyond,
+    bit_length,
+    count,
+    counting,
+    first,
+    load,
+    mix,
+    prefetch,
+    store,
+    to_float,
+    where,
+)
 from .._native.jit import inline, routine
 from .._native.vector import LANES, Lanes
 from .coins import (
     cascade_arc,
-    next_slot,
+    draw_darts,
+    head_of,
+    land,
+    low_half,
     row_key,
     runs_of,
     set_rooted_at,
@@ -21,9 +36,25 @@ from .coins import (
     throw_darts,
 )
 from .index import AHEAD, Index, base_of
-from .scratch import CURSOR, KEY, NUMBER, ORIGIN, USED, WIDTH, Scratch, append, has_room, pair
+from .scratch import (
+    CURSOR,
+    GAP,
+    KEY,
+    NUMBER,
+    SIEVE_WIDTH,
+    SIEVED,
+    WIDTH,
+    Scratch,
+    append,
+    has_room,
+    number_of,
+    pair,
+)
+from .sieve import can_sieve, sieve_cascade, sieve_threshold
 
-_BITS, _PICKS = ORIGIN, USED  # Under lt these columns hold each dart, and what the new row says.
+Span = tuple[int, int]  # The slots from the first up to the second.
+
+_WAITING = WIDTH
 
 
 class _Side(NamedTuple):
@@ -55,7 +86,8 @@ def detect_roots(old: Layout, new: Layout, index: Index, s: Scratch, ranks: Arra
 
 @routine
 def detect_arcs(old: Layout, new: Layout, index: Index, s: Scratch, vertices: Array) -> None:
-    for vertex in vertices:
+    for place, vertex in enumerate(vertices):
+        _fetch(old, new, index, vertices[min(place + 1, len(vertices) - 1)])
         if index.tables[vertex].count == 0:
             continue
         before, after = old.rows[vertex], new.rows[vertex]
@@ -69,6 +101,15 @@ def detect_arcs(old: Layout, new: Layout, index: Index, s: Scratch, vertices: Ar
 
 
 @inline
+def _fetch(old: Layout, new: Layout, index: Index, vertex: int) -> None:
+    table = index.tables[vertex]
+    for offset in range(0, min(table.end, AHEAD), 16):
+        prefetch(index.arena, base_of(table) + offset)
+    prefetch(old.slots, old.rows[vertex].origin)
+    prefetch(new.slots, new.rows[vertex].origin)
+
+
+@inline
 def _side(layout: Layout, row: Record, present: bool) -> _Side:
     return _Side(layout.slots, row.origin, -row.direct * present, row.used * present, row.total)
 
@@ -77,64 +118,98 @@ def _side(layout: Layout, row: Record, present: bool) -> _Side:
 def _compare(index: Index, s: Scratch, vertex: int, row: Record, was: _Side, now: _Side) -> None:
     """Throw the darts of `row` for every set that holds the vertex, and note what differs."""
     lane, table, columns = index.lane[0], index.tables[vertex], s.columns
-    first, end = _differing(was, now, table.count)
-    start = -1 if lane.linear else min(first, 0) - 1
-    address, last, walks = base_of(table), base_of(table) + table.capacity, 0
-    while first < end and (walks or address < last) and _has_room(s):
-        carried = walks
-        while address < last and walks < WIDTH:
+    span = _differing(was, now, table.count)
+    if span[0] >= span[1]:
+        return
+    sieving = can_sieve(lane.linear, row, span[0], span[1]) and (
+        not lane.linear or _alike(was, now)
+    )
+    address, last, waiting = base_of(table), base_of(table) + table.end, 0
+    while address < last:
+        # The stack is not in use yet, so the sets to compare wait there.
+        listed, passed = columns[SIEVED:] if sieving else s.stack[waiting:], s.stack[waiting:]
+        sets = 0
+        while address < last and sets < SIEVE_WIDTH - LANES:
             prefetch(index.arena, address + AHEAD)
             tags = load(index.arena, address) >> lane.shift
-            held = (tags != 0) & (counting(address) < last)
-            walks = append(columns, NUMBER + walks, tags - 1, held) - NUMBER
+            sets = append(listed, sets, tags - 1, (tags != 0) & (counting(address) < last))
             address += LANES
-        for place in range(carried, walks, LANES):
-            numbers = load(columns, NUMBER + place)
-            store(columns, KEY + place, row_key(lane, row.salt, numbers))
-            store(columns, CURSOR + place, numbers * 0 + start)
+        if sieving and lane.linear:
+            sets = sieve_threshold(lane, row, now.slots, span, columns, sets, passed)
+        elif sieving:
+            sets = sieve_cascade(lane, row, span, columns, sets, passed)
+        waiting += sets
+        if waiting >= _WAITING or address >= last:
+            _decide(lane, s, row, was, now, span, s.stack[:waiting])
+            waiting = 0
+
+
+@inline
+def _decide(
+    lane: Record, s: Scratch, row: Record, was: _Side, now: _Side, span: Span, sets: Array
+) -> None:
+    columns, walks, admitted = s.columns, 0, 0
+    while (walks or admitted < len(sets)) and _has_room(s):
+        fresh = min(WIDTH - walks, len(sets) - admitted)
+        for place in range(0, fresh, LANES):
+            numbers = load(sets, admitted + place)
+            store(columns, NUMBER + walks + place, pair(numbers, 0))
+            store(columns, KEY + walks + place, row_key(lane, row.salt, numbers))
+            store(columns, CURSOR + walks + place, to_float(numbers * 0 + min(span[0], 0) - 1))
+        walks, admitted = walks + fresh, admitted + fresh
         if lane.linear:
-            walks = _threshold_round(s, was, now, first, end, walks)
+            walks = _threshold_round(s, was, now, span, walks)
         else:
-            walks = _cascade_round(s, was, now, row.stride, first, end, walks)
+            walks = _cascade_round(s, was, now, row.stride, span, walks)
 
 
 @inline
-def _differing(was: _Side, now: _Side, sets: int) -> tuple[int, int]:
+def _differing(was: _Side, now: _Side, sets: int) -> Span:
     """A range of slots outside which the rows agree. Narrowing it must not outweigh the darts."""
-    first, end = min(was.first, now.first), max(was.end, now.end)
-    if was.total == now.total and end - first < 4 * sets:
-        while first < end and _edge_at(was, first) == _edge_at(now, first):
-            first += 1
-        while first < end and _edge_at(was, end - 1) == _edge_at(now, end - 1):
-            end -= 1
-    if bit_length(was.end - 1) != bit_length(now.end - 1):
-        end = max(end, first + 1)  # Under lt, a new span alone moves darts.
-    return first, end
+    start, end = min(was.first, now.first), max(was.end, now.end)
+    if was.total != now.total or end - start > 16 * sets:
+        return start, end
+    low, high = end, start
+    for place in range(start, end, LANES):
+        old_head, old_slot = _edges_at(was, place)
+        new_head, new_slot = _edges_at(now, place)
+        differs = (old_head != new_head) | (old_slot != new_slot)
+        if count(differs):
+            low, high = min(low, place + first(differs)), place + beyond(differs)
+    if not _alike(was, now):
+        low = min(low, end - 1)
+        high = max(high, low + 1)  # Under lt, a new span alone moves darts.
+    return low, high
 
 
 @inline
-def _edge_at(side: _Side, index: int) -> tuple[int, int, float]:
-    if not side.first <= index < side.end:
-        return index, HOLE, 0.0
-    source = side.slots[side.origin + index].source
-    head = PIECE - source if source < HOLE else index
-    return head, side.slots[side.origin + head].source, side.slots[side.origin + head].level
+def _edges_at(side: _Side, place: int) -> tuple[Lanes, Lanes]:
+    index = counting(place)
+    return head_of(side.slots, side.origin, index, (index >= side.first) & (index < side.end))
+
+
+@inline
+def _alike(was: _Side, now: _Side) -> bool:
+    """Whether a dart lands on the same slot in both rows, under lt."""
+    return bool(bit_length(was.end - 1) == bit_length(now.end - 1))
 
 
 @inline
 def _cascade_round(
-    s: Scratch, was: _Side, now: _Side, stride: float, first: int, end: int, walks: int
+    s: Scratch, was: _Side, now: _Side, stride: float, span: Span, walks: int
 ) -> int:
     columns, kept = s.columns, 0
     throw_darts(columns, walks)
     for place in range(0, walks, LANES):
-        numbers, key = load(columns, NUMBER + place), load(columns, KEY + place)
-        slot, valid = next_slot(columns, place, stride), counting(place) < walks
-        hit = valid & (slot >= first) & (slot < end)
+        key, valid = load(columns, KEY + place), counting(place) < walks
+        number, cursor, slot, new = land(columns, place, stride)
+        hit = valid & new & (slot >= span[0]) & (slot < span[1])
         if count(hit):
             lost, gained = _cascade_arc(was, slot, key, hit), _cascade_arc(now, slot, key, hit)
-            _note(s, numbers, lost, gained, hit)
-        kept = _keep(columns, kept, numbers, key, slot, valid & (slot + 1 < end))
+            _note(s, number_of(number), lost, gained, hit)
+        goes_on = valid & (slot + 1 < span[1])
+        append(columns, CURSOR + kept, cursor, goes_on)
+        kept = _keep(columns, kept, number, key, goes_on)
     return kept
 
 
@@ -145,31 +220,22 @@ def _cascade_arc(side: _Side, slot: Lanes, key: Lanes, hit: Lanes) -> Lanes:
 
 
 @inline
-def _threshold_round(s: Scratch, was: _Side, now: _Side, first: int, end: int, walks: int) -> int:
-    """A walk ends at the first dart that either row accepts, and most darts miss the change."""
-    columns, kept = s.columns, 0
-    alike = bit_length(was.end - 1) == bit_length(now.end - 1)
+def _threshold_round(s: Scratch, was: _Side, now: _Side, span: Span, walks: int) -> int:
+    """A walk ends at the first dart that either row accepts."""
+    columns, kept, alike = s.columns, 0, _alike(was, now)
+    draw_darts(columns, walks)
     for place in range(0, walks, LANES):
-        store(
-            columns, _BITS + place, mix(load(columns, KEY + place), load(columns, CURSOR + place))
-        )
-    for place in range(0, walks, LANES):
-        pick = _threshold_arc(now, load(columns, _BITS + place), counting(place) < walks)
-        store(columns, _PICKS + place, pick)
-    for place in range(0, walks, LANES):
-        numbers, key = load(columns, NUMBER + place), load(columns, KEY + place)
-        turn, bits = load(columns, CURSOR + place), load(columns, _BITS + place)
-        gained, valid = load(columns, _PICKS + place), counting(place) < walks
+        number, key = load(columns, NUMBER + place), load(columns, KEY + place)
+        bits, valid = load(columns, GAP + place), counting(place) < walks
+        gained = _threshold_arc(now, bits, valid)
         goes_on, slot = valid & (gained < 0), threshold_slot(now.end, bits)
-        if not alike or count(valid & (slot >= first) & (slot < end)):
+        if not alike or count(valid & (slot >= span[0]) & (slot < span[1])):
             lost = _threshold_arc(was, bits, valid)
             goes_on, differs = goes_on & (lost < 0), valid & (lost != gained)
-            lost, gained = (
-                _pick(was, lost, key, turn, differs),
-                _pick(now, gained, key, turn, differs),
-            )
-            _note(s, numbers, lost, gained, differs)
-        kept = _keep(columns, kept, numbers, key, turn + 1, goes_on)
+            lost = _pick(was, lost, key, low_half(number), differs)
+            gained = _pick(now, gained, key, low_half(number), differs)
+            _note(s, number_of(number), lost, gained, differs)
+        kept = _keep(columns, kept, number + 1, key, goes_on)
     return kept
 
 
@@ -188,10 +254,9 @@ def _pick(side: _Side, source: Lanes, key: Lanes, turn: Lanes, wanted: Lanes) ->
 
 
 @inline
-def _keep(columns: Array, kept: int, numbers: Lanes, key: Lanes, cursor: Lanes, mask: Lanes) -> int:
-    append(columns, NUMBER + kept, numbers, mask)
+def _keep(columns: Array, kept: int, number: Lanes, key: Lanes, mask: Lanes) -> int:
     append(columns, KEY + kept, key, mask)
-    return append(columns, CURSOR + kept, cursor, mask) - CURSOR
+    return append(columns, NUMBER + kept, number, mask) - NUMBER
 
 
 @inline

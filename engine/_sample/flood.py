@@ -9,14 +9,25 @@ from .._layout import Layout
 from .._native.intrinsics import at, prefetch, wide
 from .._native.jit import inline, routine
 from .._native.vector import LANES
+from .arena import has_place, is_sparse, refit
 from .darts import cascade_round, start_walks, threshold_round
-from .index import Index, base_of, count_entry, erase, home_of, is_crowded, is_sparse, probe, refit
-from .scratch import FOUND, Scratch, has_room, number_of, vertex_of
+from .index import Index, base_of, count_entry, erase, find, home_of, insert, seek
+from .scratch import FOUND, WIDTH, Scratch, has_room, number_of, vertex_of
 
 # What an arc does to the vertex at its end. The walk goes on from there if that was news.
 SUPPORT = 0  # Add one to its support, making it a member or clearing a doubt.
 DOUBT = 1  # Take one away. It leaves at zero, and is doubted otherwise.
 WIPE = 2  # Remove it, whatever its support.
+
+RUINED = -1  # The outcome when room ran out halfway, and the lane must be built again.
+
+
+@inline
+def prepare(index: Index, s: Scratch) -> None:
+    tally = s.tally[0]
+    tally.wave = max(1, int(WIDTH * 256 / max(index.lane[0].mean_size, 256)))
+    tally.stack = tally.doubted = tally.tangled = tally.gained = tally.lost = 0
+    tally.full = False
 
 
 @routine
@@ -24,7 +35,6 @@ def flood(layout: Layout, index: Index, s: Scratch, action: int, arcs: Array) ->
     """Apply `action` along `arcs`, and onward from them and from the members on the stack."""
     tally, columns, linear = s.tally[0], s.columns, index.lane[0].linear
     walks, admitted = 0, 0
-    reach = LANES - 1 if action == SUPPORT else 2 * LANES - 1  # Erasing reads on past the entry.
     while walks or tally.stack or admitted < len(arcs):
         if not has_room(tally, s.stack, max(tally.stack, tally.doubted, tally.tangled)):
             return
@@ -38,10 +48,13 @@ def flood(layout: Layout, index: Index, s: Scratch, action: int, arcs: Array) ->
         else:
             walks, found = cascade_round(layout.slots, columns, walks, found)
         for arc in columns[FOUND : FOUND + found]:
-            table = index.tables[at(vertex_of(arc))]
-            home = base_of(table) + home_of(number_of(arc) + 1, table.capacity)
-            prefetch(index.arena, home)
-            prefetch(index.arena, home + reach)
+            prefetch(index.tables, vertex_of(arc))
+        for arc in columns[FOUND : FOUND + found]:
+            table, tag = index.tables[at(vertex_of(arc))], number_of(arc) + 1
+            home, within = base_of(table) + home_of(table, tag), tag <= table.last
+            place = home if within else max(home, base_of(table) + table.end)
+            prefetch(index.arena, place)
+            prefetch(index.arena, place + (LANES - 1) * within)
         if action == SUPPORT:
             _support(layout, index, s, columns[FOUND : FOUND + found])
         else:
@@ -50,24 +63,32 @@ def flood(layout: Layout, index: Index, s: Scratch, action: int, arcs: Array) ->
 
 @inline
 def _support(layout: Layout, index: Index, s: Scratch, arcs: Array) -> None:
-    tally, arena, shift = s.tally[0], index.arena, index.lane[0].shift
+    tally, arena, lane, shift = s.tally[0], index.arena, index.lane[0], index.lane[0].shift
     doubt, height = 1 << (shift - 1), tally.stack
     for arc in arcs:
         number, vertex = number_of(arc), vertex_of(arc)
         table = index.tables[at(vertex)]
-        if is_crowded(table) and not refit(index, vertex):
+        tag, news = number + 1, True
+        if not (has_place(lane, table, tag) or refit(index, vertex, tag)):
             tally.full = True
             return
-        address = at(probe(arena, base_of(table), table.capacity, number + 1, shift))
-        entry = wide(arena[address])
-        if entry == 0:
-            arena[address] = (number + 1) << shift | 1
+        if tag > table.last:
+            place = max(table.end, home_of(table, tag))
+            arena[at(base_of(table) + place)] = tag << shift | 1
+            table.end, table.last = place + 1, tag
             count_entry(index, vertex, number, 1)
         else:
-            arena[address] = (entry & ~doubt) + (entry & (doubt - 1) != doubt - 1)
+            address = seek(arena, table, tag, shift)
+            entry = wide(arena[at(address)])
+            if entry >> shift == tag:
+                arena[at(address)] = (entry & ~doubt) + (entry & (doubt - 1) != doubt - 1)
+                news = entry & doubt != 0
+            else:
+                insert(arena, table, tag, tag << shift | 1, address)
+                count_entry(index, vertex, number, 1)
         s.stack[at(height)] = arc
         prefetch(layout.rows, vertex)
-        height += (entry == 0) | (entry & doubt != 0)
+        height += news
     tally.stack = height
 
 
@@ -78,16 +99,16 @@ def _withdraw(layout: Layout, index: Index, s: Scratch, arcs: Array, wipe: bool)
     for arc in arcs:
         number, vertex = number_of(arc), vertex_of(arc)
         table = index.tables[at(vertex)]
-        address = probe(arena, base_of(table), table.capacity, number + 1, shift)
+        address = find(arena, table, number + 1, shift)
+        if address == 0:
+            continue
         entry = wide(arena[at(address)])
         support = entry & (doubt - 1)
-        if entry == 0:
-            continue
         if wipe or support == 1:
-            erase(arena, base_of(table), table.capacity, address, shift)
+            erase(arena, table, address, shift)
             count_entry(index, vertex, number, -1)
             if is_sparse(table):
-                refit(index, vertex)
+                refit(index, vertex, 0)
         elif support == doubt - 1:
             s.tangled[tally.tangled] = arc
             tally.tangled += 1

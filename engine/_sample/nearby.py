@@ -1,26 +1,27 @@
-"""The refresh as one kernel, which does every small job itself and hands the big ones to Python.
+"""The refresh as one kernel, which leaves to Python only the jobs that need new arrays.
 
 After a single update the work is some tens of microseconds, far less than the calls would cost.
-`shards` pins the shards in this process. With a remote crew it is empty, and every job is big.
+`shards` pins the shards in this process. With a remote crew it is empty, and Python does every job.
 """
 
 from .._arrays import Array
 from .._graph.tables import Tables, tables_at
 from .._layout import Layout, layout_at
 from .._native.jit import inline, kernel, routine
-from .costs import BUILD_COST, repair_cost
-from .crew import WORTH_A_THREAD
+from . import orders
+from .costs import BUILD_COST, WALK_COST, repair_cost
 from .index import index_at
-from .orders import SCRATCH
+from .orders import Order, issue
 from .ranking import Ranking, absorb, ranking_at
-from .repair import repair_lane, resize_lane
-from .scans import add_latest
-from .scratch import scratch_at
+from .shard import FIRST_ARCS
 from .sizing import LOOK, RESIZE, Search, next_order, restart, search_at
 
 # What `advance` is called to do, and two more orders that it can return.
 CATCH_UP, RESTART, RESUME = range(3)
 REPAIR, REBUILD = 4, 5
+
+_MOST_WORK = WALK_COST * FIRST_ARCS / 2  # A larger repair may need longer lists.
+_LEAST_REBUILD = 400_000  # What its calls from Python cost.
 
 
 @kernel
@@ -31,28 +32,25 @@ def advance(
     g, layout, search = tables_at(graph), layout_at(old), search_at(pins)
     rankings, state = (ranking_at(first), ranking_at(second)), search.state[0]
     if task == CATCH_UP:
-        if g.counters[0].seats != len(layout.seats) and len(shards):
-            return REBUILD
         state.work = _repair_work(g, rankings[0], rankings[1], len(shards))
-        if not (_is_small(state.work, shards) and _can_follow(g, layout)):
+        entries = rankings[0].pool[0].entries + rankings[1].pool[0].entries
+        dear = state.work > state.worth_repairing * BUILD_COST * entries + _LEAST_REBUILD
+        if dear or g.counters[0].seats != state.seats:
+            return REBUILD
+        if not (len(shards) and state.work < _MOST_WORK and _can_follow(g, layout)):
             return REPAIR
-        if not _repair(g, layout, shards, rankings):
+        if not _repair(g, layout, shards, search, rankings):
             return REBUILD
     if task != RESUME:
         restart(state)
     while True:
         order = next_order(g, search, rankings[0], rankings[1])
         if order == LOOK and len(shards):
-            _look(search, shards)
-        elif order == RESIZE and _is_small(BUILD_COST * state.work, shards):
-            _resize(layout, shards, state.pool, rankings[state.pool], state.size)
+            _look(layout, shards, search)
+        elif order == RESIZE and len(shards):
+            _resize(layout, shards, search, rankings[state.pool])
         else:
             return order
-
-
-@inline
-def _is_small(work: float, shards: Array) -> bool:
-    return len(shards) > 0 and work < WORTH_A_THREAD
 
 
 @inline
@@ -75,18 +73,16 @@ def _can_follow(g: Tables, old: Layout) -> bool:
 
 
 @inline
-def _repair(g: Tables, old: Layout, shards: Array, rankings: tuple[Ranking, Ranking]) -> bool:
+def _repair(
+    g: Tables, old: Layout, shards: Array, search: Search, rankings: tuple[Ranking, Ranking]
+) -> bool:
     counters = g.counters[0]
     new = Layout(g.rows, g.slots, g.seats[: counters.seats])
     dirty, ranks = g.dirty[: counters.dirty], g.reseated[: _distinct_ranks(g)]
-    for pool in range(2):
-        for shard in range(len(shards)):
-            index, s = index_at(shards[shard, pool]), scratch_at(shards[shard, SCRATCH])
-            touched = repair_lane(old, new, index, s, dirty, ranks)
-            if touched < 0:
-                return False
-            absorb(rankings[pool], index.touched[:touched])
-        _add_up(shards, pool, rankings[pool])
+    order = Order(orders.REPAIR, 0, 0, 0.0, shards, old, new, dirty, ranks, search.counts)
+    issue(order, search.state[0].work)
+    if not (_take_in(shards, 0, rankings[0]) and _take_in(shards, 1, rankings[1])):
+        return False
     for vertex in dirty:
         old.rows[vertex], g.vertices[vertex].moved = new.rows[vertex], 0
     for address in g.written[: counters.written]:
@@ -111,37 +107,44 @@ def _distinct_ranks(g: Tables) -> int:
 
 
 @inline
-def _resize(layout: Layout, shards: Array, pool: int, ranking: Ranking, size: int) -> None:
+def _resize(layout: Layout, shards: Array, search: Search, ranking: Ranking) -> None:
     """If a lane runs out of room, the ranking stays as it was and the next order is to BUILD."""
-    for shard in range(len(shards)):
-        index = index_at(shards[shard, pool])
-        if resize_lane(layout, index, scratch_at(shards[shard, SCRATCH]), size) < 0:
-            ranking.pool[0].most_sets = 0
-            return
-    for shard in range(len(shards)):
-        index = index_at(shards[shard, pool])
-        absorb(ranking, index.touched[: index.lane[0].reported])
-    ranking.pool[0].size = size
-    _add_up(shards, pool, ranking)
+    state, none, counts = search.state[0], search.witnesses[:0], search.counts
+    order = Order(
+        orders.RESIZE, state.pool, state.size, 0.0, shards, layout, layout, none, none, counts
+    )
+    issue(order, BUILD_COST * state.work)
+    if _take_in(shards, state.pool, ranking):
+        ranking.pool[0].size = state.size
+    else:
+        ranking.pool[0].most_sets = 0
 
 
 @routine
-def _add_up(shards: Array, pool: int, ranking: Ranking) -> None:
+def _take_in(shards: Array, pool: int, ranking: Ranking) -> bool:
+    """Add every lane's report to the ranking, unless one of them has failed."""
+    for shard in range(len(shards)):
+        if index_at(shards[shard, pool]).lane[0].reported < 0:
+            return False
     figures = ranking.pool[0]
     figures.rooted = figures.entries = figures.nbytes = 0
     for shard in range(len(shards)):
-        lane = index_at(shards[shard, pool]).lane[0]
+        index = index_at(shards[shard, pool])
+        lane = index.lane[0]
+        absorb(ranking, index.touched[: lane.reported])
         figures.rooted += lane.rooted
         figures.entries += lane.entries
         figures.nbytes += lane.nbytes
+    return True
 
 
 @inline
-def _look(search: Search, shards: Array) -> None:
-    state = search.state[0]
+def _look(layout: Layout, shards: Array, search: Search) -> None:
+    state, counts = search.state[0], search.counts
+    asked = search.witnesses[: state.witnesses]
+    order = Order(orders.LATEST, 0, state.step, 0.0, shards, layout, layout, asked, asked, counts)
+    issue(order, 0.0)
     for place in range(state.witnesses + 1):
-        search.counts[place] = 0
-    for shard in range(len(shards)):
-        witnesses = search.witnesses[: state.witnesses]
-        add_latest(index_at(shards[shard, 0]), witnesses, state.step, search.counts)
+        for shard in range(1, len(shards)):
+            counts[place] += counts[shard * (len(asked) + 1) + place]
     state.looked = True

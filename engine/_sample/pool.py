@@ -84,7 +84,7 @@ class Pool:
             room *= 2
 
     def uncover(self, audience: Array | None) -> None:
-        work = 0 if audience is None else BUILD_COST * len(audience) * 64
+        work = self.size / 100 + (0 if audience is None else BUILD_COST * len(audience) * 64)
         self._crew.call("uncover", work, self.number, audience)
 
     def gains(self, vertices: Array, seeds: int) -> Array:

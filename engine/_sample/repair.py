@@ -1,4 +1,4 @@
-"""Bring a lane to what a fresh build would give: after a change of the graph, or of its size.
+"""Bring a lane to what a fresh build would give, after a change of the graph.
 
 The work follows the entries that change, and not the sets that hold them. A gained arc is walked
 onward. A lost arc is retracted by trial, as a cycle collector would do it: withdraw support from
@@ -7,19 +7,16 @@ everything downstream, then walk again from whatever is still supported from out
 
 from .._arrays import Array
 from .._layout import NOBODY, Layout
-from .._native.intrinsics import at, bit_length, counting, store
+from .._native.intrinsics import at, bit_length, mix
 from .._native.jit import inline, routine
-from .._native.vector import LANES
 from .coins import seat_of
 from .detect import detect_arcs, detect_roots
-from .flood import DOUBT, SUPPORT, WIPE, flood
-from .index import Index, base_of, probe, report, share_of
-from .scratch import WIDTH, Scratch, has_room, number_of, pair, vertex_of
+from .flood import DOUBT, RUINED, SUPPORT, WIPE, flood, prepare
+from .index import Index, find, report
+from .scratch import Scratch, has_room, number_of, pair, vertex_of
 
-RUINED = -1  # Room ran out halfway, and the lane must be built again.
 TOO_MANY_ARCS = -2  # Nothing has changed yet: call again with longer lists.
 
-_ROOTS = 1 << 13
 _TRIAL_WAVES = 16  # A trial is kept short, so that its entries are still in the cache at its end.
 
 
@@ -29,13 +26,15 @@ def repair_lane(
 ) -> int:
     """Follow a change in the rows of `vertices` and the seats of `ranks`. Returns `report`."""
     lane, tally = index.lane[0], s.tally[0]
-    _prepare(index, s)
+    prepare(index, s)
     detect_roots(old, new, index, s, ranks)
     new_roots = tally.gained - tally.lost
     detect_arcs(old, new, index, s, vertices)
     if tally.full:
         return TOO_MANY_ARCS
     lane.rooted += new_roots
+    _shuffle(s.gained[: tally.gained])
+    _shuffle(s.lost[: tally.lost])
     # Gains come first. Every support then counts arcs of the new graph, and only that is walked.
     flood(new, index, s, SUPPORT, s.gained[: tally.gained])
     trial = _TRIAL_WAVES * tally.wave
@@ -47,40 +46,17 @@ def repair_lane(
 
 
 @routine
-def resize_lane(layout: Layout, index: Index, s: Scratch, size: int) -> int:
-    """Add or drop sets at the end. Returns `report`."""
-    lane, tally, width = index.lane[0], s.tally[0], bit_length(len(layout.seats)) - 1
-    _prepare(index, s)
-    sets = share_of(lane, size)
-    growing, last = sets > lane.sets, max(sets, lane.sets)
-    for start in range(min(sets, lane.sets), last, _ROOTS):
-        count, roots = min(_ROOTS, last - start), 0
-        for place in range(0, count, LANES):
-            store(s.lost, place, seat_of(lane, width, counting(start + place)))
-        for place in range(count):
-            root = layout.seats[at(s.lost[place])]
-            s.gained[at(roots)] = pair(start + place, root)
-            roots += root != NOBODY
-        flood(layout, index, s, SUPPORT if growing else WIPE, s.gained[:roots])
-        if tally.full:
-            return RUINED
-        lane.rooted += roots if growing else -roots
-    lane.sets = sets
-    return report(index)
-
-
-@inline
-def _prepare(index: Index, s: Scratch) -> None:
-    tally = s.tally[0]
-    tally.wave = max(1, int(WIDTH * 256 / max(index.lane[0].mean_size, 256)))
-    tally.stack = tally.doubted = tally.tangled = tally.gained = tally.lost = 0
-    tally.full = False
+def _shuffle(arcs: Array) -> None:
+    """Arcs are found in the order of their sets, which would crowd the front of a growing table."""
+    for place in range(1, len(arcs)):
+        other = at(((mix(0, place) & 0xFFFFFFFF) * (place + 1)) >> 32)
+        arcs[at(place)], arcs[other] = arcs[other], arcs[at(place)]
 
 
 @inline
 def _address_of(index: Index, member: int) -> int:
-    table, shift = index.tables[int(vertex_of(member))], index.lane[0].shift
-    return probe(index.arena, base_of(table), table.capacity, number_of(member) + 1, shift)
+    table = index.tables[int(vertex_of(member))]
+    return find(index.arena, table, number_of(member) + 1, index.lane[0].shift)
 
 
 @routine
@@ -89,7 +65,7 @@ def _rescue(layout: Layout, index: Index, s: Scratch) -> None:
     tally, doubt = s.tally[0], 1 << (index.lane[0].shift - 1)
     for member in s.doubted[: tally.doubted]:
         address = _address_of(index, member)
-        if index.arena[address] and has_room(tally, s.stack, tally.stack):
+        if address and has_room(tally, s.stack, tally.stack):
             index.arena[address] -= doubt
             s.stack[tally.stack] = member
             tally.stack += 1
@@ -111,5 +87,5 @@ def _untangle(layout: Layout, index: Index, s: Scratch) -> None:
     flood(layout, index, s, WIPE, s.tangled[:roots])
     for place in range(roots):
         # A set may be listed many times, and its root must be counted once.
-        if not tally.full and index.arena[_address_of(index, s.tangled[place])] == 0:
+        if not tally.full and _address_of(index, s.tangled[place]) == 0:
             flood(layout, index, s, SUPPORT, s.tangled[place : place + 1])

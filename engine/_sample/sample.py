@@ -3,7 +3,6 @@
 from .._graph.graph import Graph
 from .._native.pins import Pinned
 from .._options import Options
-from .costs import BUILD_COST
 from .crew import Crew
 from .nearby import CATCH_UP, REBUILD, REPAIR, RESTART, RESUME, advance
 from .pool import Pool
@@ -19,11 +18,12 @@ class Sample:
     def __init__(self, graph: Graph, options: Options, crew: Crew) -> None:
         self.graph, self.options, self.crew = graph, options, crew
         self.sizing, self.choosing = self.pools = Pool(crew, 0), Pool(crew, 1)
-        self.search = Pinned(new_search())
+        self.search = Pinned(new_search(crew.size))
         self.state = self.search.value.state[0]
+        self.state["worth_repairing"] = _WORTH_REPAIRING
         self.refreshes = self.rebuilds = 0
         self._sound = False
-        self._seats = self._handles = 0
+        self._handles = 0
         self._vertices = -1  # For which the rules were worked out.
 
     @property
@@ -89,19 +89,16 @@ class Sample:
         return RESUME
 
     def _repair(self) -> bool:
-        """Repair both pools, unless a rebuild is cheaper or room runs out."""
+        """Repair both pools, unless room runs out."""
         layout, work = self.graph.layout, float(self.state["work"])
-        entries = self.sizing.figures["entries"] + self.choosing.figures["entries"]
-        if len(layout.seats) != self._seats or work > _WORTH_REPAIRING * BUILD_COST * entries:
-            return False
         vertices, ranks, patch = self.graph.take_changes()
         first, second = zip(*self.crew.repair(layout, patch, work, vertices, ranks), strict=True)
         return self.sizing.absorb(first) and self.choosing.absorb(second)
 
     def _start_again(self) -> None:
-        self.graph.take_changes()
+        self.graph.forget_changes()
         self.crew.load(self.graph.layout)
-        self._seats = len(self.graph.layout.seats)
+        self.state["seats"] = len(self.graph.layout.seats)
         for pool in self.pools:
             pool.forget(self._handles)
         self.rebuilds += 1

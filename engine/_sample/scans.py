@@ -9,7 +9,7 @@ from .._native.jit import inline, routine
 from .._native.vector import WORDS, Lanes
 from .coins import runs_of, set_rooted_at
 from .grid import size_of
-from .index import AHEAD, Index, base_of, share_of
+from .index import AHEAD, Index, base_of, home_of, share_of
 from .scratch import WIDTH, Scratch, append
 
 
@@ -38,7 +38,7 @@ def _uncovered(index: Index, s: Scratch, address: int, end: int) -> tuple[Lanes,
 def gain_of(index: Index, s: Scratch, vertex: int) -> int:
     """How many of the vertex's sets are not covered."""
     table, gain = index.tables[vertex], 0
-    end = base_of(table) + table.capacity
+    end = base_of(table) + table.end
     for address in range(base_of(table), end, WORDS):
         gain += count(_uncovered(index, s, address, end)[1])
     return gain
@@ -48,7 +48,7 @@ def gain_of(index: Index, s: Scratch, vertex: int) -> int:
 def cover(index: Index, s: Scratch, vertex: int) -> int:
     """Cover the vertex's sets, and return how many were not covered before."""
     table, gain, fresh = index.tables[vertex], 0, s.columns.view(np.uint32)
-    end = base_of(table) + table.capacity
+    end = base_of(table) + table.end
     for start in range(base_of(table), end, WIDTH):
         found = 0
         for address in range(start, min(start + WIDTH, end), WORDS):
@@ -62,14 +62,14 @@ def cover(index: Index, s: Scratch, vertex: int) -> int:
 
 
 @routine
-def add_latest(index: Index, vertices: Array, step: int, counts: Array) -> None:
-    """Add what the step before `step` gave to each vertex's degree, and then to all together."""
+def count_latest(index: Index, vertices: Array, step: int, counts: Array) -> None:
+    """Count what the step before `step` gave to each vertex's degree, and then to all together."""
     lane = index.lane[0]
-    least = (share_of(lane, size_of(step - 1)) + 1) << lane.shift
+    tag = share_of(lane, size_of(step - 1)) + 1
     for place in range(len(vertices)):
         table, found = index.tables[vertices[place]], 0
-        end = base_of(table) + table.capacity
-        for address in range(base_of(table), end, WORDS):
-            found += count(load_words(index.arena, address, end - address) >= least)
-        counts[place] += found
-    counts[len(vertices)] += index.by_step[step - 1]
+        end = base_of(table) + table.end
+        for address in range(base_of(table) + home_of(table, tag), end, WORDS):
+            found += count(load_words(index.arena, address, end - address) >= tag << lane.shift)
+        counts[place] = found
+    counts[len(vertices)] = index.by_step[step - 1]

@@ -11,7 +11,9 @@ from .._native.pins import unpinner
 from .._native.vector import Lanes
 
 WIDTH = 256  # Walks in flight. They are independent, so their cache misses overlap.
-_COLUMN = WIDTH + 24  # Vectors overrun, and columns 4 KiB apart would stall each other.
+SIEVE_WIDTH = 768
+_OVERRUN = 40  # Vectors need it, and columns 4 KiB apart would stall each other.
+_COLUMN = WIDTH + _OVERRUN
 _MARGIN = 3 * WIDTH
 
 TALLY = struct(
@@ -25,7 +27,11 @@ TALLY = struct(
 )
 
 # Offsets into `columns`. A walk is at a vertex of a set, and carries a copy of that vertex's row.
-NUMBER, KEY, CURSOR, ORIGIN, USED, RATES, GAP, OCTAVES, FOUND = range(0, 9 * _COLUMN, _COLUMN)
+# NUMBER pairs its set with the darts thrown so far, and CURSOR is where the last one landed.
+NUMBER, KEY, CURSOR, ORIGIN, USED, RATES, GAP, FOUND = range(0, 8 * _COLUMN, _COLUMN)
+SIEVED = FOUND + _MARGIN
+DRAWS = SIEVED + SIEVE_WIDTH + _OVERRUN
+_COLUMNS = DRAWS + SIEVE_WIDTH + _OVERRUN
 
 
 class Scratch(NamedTuple):
@@ -44,7 +50,7 @@ class Scratch(NamedTuple):
 def new_scratch(members: int, arcs: int, sets: int) -> Scratch:
     # Pages that are never written cost nothing, so the lists can be generous.
     lists = [np.empty(size + 2 * _MARGIN, np.int64) for size in (members,) * 3 + (arcs,) * 2]
-    columns, covered = np.zeros(FOUND + _MARGIN, np.int64), np.empty(sets // 32 + 1, np.uint32)
+    columns, covered = np.zeros(_COLUMNS, np.int64), np.empty(sets // 32 + 1, np.uint32)
     return Scratch._make((np.zeros(1, TALLY), columns, *lists, covered))
 
 

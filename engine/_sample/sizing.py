@@ -42,6 +42,8 @@ STATE = struct(
     ceiling="i8",  # A size that overran the room. The search goes at most halfway there.
     binding="i8",  # The rule that is nearest to failing.
     work="f8",
+    worth_repairing="f8",  # The share of a rebuild's work up to which a repair is preferred.
+    seats="i8",  # Of the layout that the sample was drawn from.
 )
 
 
@@ -52,12 +54,13 @@ class Search(NamedTuple):
     counts: Array
 
 
-def new_search() -> Search:
-    witnesses, counts = np.zeros(_MOST_WITNESSES, np.int32), np.zeros(_MOST_WITNESSES + 1, np.int64)
+def new_search(shards: int) -> Search:
+    witnesses = np.zeros(_MOST_WITNESSES, np.int32)
+    counts = np.zeros(shards * (_MOST_WITNESSES + 1), np.int64)
     return Search(np.zeros(1, STATE), np.zeros(2, RULE), witnesses, counts)
 
 
-search_at = unpinner(new_search())
+search_at = unpinner(new_search(1))
 
 
 @inline

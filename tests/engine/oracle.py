@@ -144,19 +144,18 @@ class PlainSampler:
             return head, *self.slots[origin + head]
 
         if self.linear:
-            for turn in itertools.count(-1) if used else ():
+            for turn in itertools.count() if used else ():
                 bits = _mix(key, turn)
                 index = bits % 2 ** math.ceil(math.log2(used))
                 if index < used and (bits >> 32) / 2**32 < edge_at(index)[2]:
                     return [edge_at(index)[1]]
             return []
-        hit, cursor = list(range(-direct, 0)), -1
-        while used:
-            uniform = 1 - (_mix(key, 2 * cursor) % 2**52) / 2**52
-            cursor += 1 + int(-np.log(uniform) * stride)
-            if cursor >= used:
+        hit, place = set(range(-direct, 0)), 0
+        for turn in itertools.count() if used else ():
+            place -= np.log(1 - (_mix(key, 2 * turn) % 2**52) / 2**52) * stride
+            if place >= used:
                 break
-            hit.append(cursor)
+            hit.add(int(place))
         return [
             source
             for head, source, level in map(edge_at, hit)

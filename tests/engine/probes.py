@@ -48,14 +48,19 @@ def entries(engine, pool):
     """Sorted rows of (rank, set number, support), checking the index's own books on the way."""
     engine.refresh()
     tables, rows = engine._graph.tables, [np.zeros((0, 3), np.int64)]
-    for shard in engine._sample.crew.shards:
+    for shard in engine._sample.crew.nearby.shards:
         index = shard.lanes[pool].value
         lane = index.lane[0]
         shift = int(lane["shift"])
-        for handle, (start, capacity, count, _) in enumerate(index.tables.tolist()):
+        for handle, table in enumerate(index.tables.tolist()):
+            start, capacity, density, end, last, count, _ = table
             words = index.arena[4 * start + 2 :][:capacity].astype(np.int64)
-            words = words[words > 0]
+            places = words.nonzero()[0]
+            words = words[places]
             assert len(words) == count
+            assert (end, last) == ((places[-1] + 1, words[-1] >> shift) if count else (0, 0))
+            assert (np.diff(words >> shift) > 0).all(), "a table is out of order"
+            assert (places >= (words >> shift) * density >> 30).all(), "an entry cannot be found"
             assert not (words >> (shift - 1) & 1).any(), "a doubt was left behind"
             numbers = ((words >> shift) - 1) * lane["shards"] + lane["shard"]
             ranks = np.full(count, tables.vertices["rank"][handle])

@@ -105,7 +105,7 @@ def test_answers_ignore_batches_refreshes_threads_and_restores(model, seed):
 def test_kernels_equal_a_plain_sampler_with_the_same_coins(model, seed):
     engine = engine_of(random_stream(seed, model, 500, 25), model=model, threads=2)
     built = entries(engine, 1)
-    stream = int(engine._sample.crew.shards[0].lanes[1].value.lane["stream"][0])
+    stream = int(engine._sample.crew.nearby.shards[0].lanes[1].value.lane["stream"][0])
     plain = PlainSampler(engine._graph.layout, stream, model == "lt")
     ranks = engine._graph.tables.vertices["rank"]
     expected = [(ranks[member], n) for n in range(300) for member in plain.members(n)]

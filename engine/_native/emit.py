@@ -1,0 +1,67 @@
+"""A short way to write a numba intrinsic, which emits LLVM instructions where it is called."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from .vector import broadcast
+
+I1, I32, I64 = ir.IntType(1), ir.IntType(32), ir.IntType(64)
+
+
+class Site(NamedTuple):
+    """Where an intrinsic is being emitted."""
+
+    context: Any
+    builder: Any
+    kinds: Any
+    result: Any
+
+    @property
+    def shape(self) -> Any:
+        return self.context.get_value_type(self.result)
+
+    def widened(self, place: int, value: Any) -> Any:
+        return broadcast(self.context, self.builder, value, self.kinds[place], self.result)
+
+    def constant(self, value: int) -> Any:
+        return broadcast(self.context, self.builder, I64(value), types.int64, self.result)
+
+    def element(self, array: Any, index: Any) -> Any:
+        """The address of an element of the first argument."""
+        data = self.context.make_array(self.kinds[0])(self.context, self.builder, array).data
+        return self.builder.gep(data, [index])
+
+    def call(self, name: str, result: Any, *values: Any) -> Any:
+        kind = ir.FunctionType(result, [value.type for value in values])
+        function = cgutils.get_or_insert_function(self.builder.module, kind, name)
+        return self.builder.call(function, values)
+
+    def bits(self, mask: Any) -> Any:
+        return self.builder.zext(self.builder.bitcast(mask, ir.IntType(mask.type.count)), I64)
+
+
+def gives(result: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Make an intrinsic of `emit(site, *values)`. `result` is a type, or a function of types."""
+
+    def define(emit: Callable[..., Any]) -> Callable[..., Any]:
+        def typed(_context: Any, *kinds: Any) -> Any:
+            kinds = tuple(types.int64 if isinstance(k, types.Integer) else k for k in kinds)
+            kind = result if isinstance(result, types.Type) else result(*kinds)
+
+            def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+                value = emit(Site(context, builder, kinds, kind), *values)
+                return context.get_dummy_value() if kind == types.void else value
+
+            return kind(*kinds), generate
+
+        typed.__signature__ = inspect.signature(emit)  # type: ignore[attr-defined]
+        typed.__name__ = emit.__name__
+        return cast(Callable[..., Any], intrinsic(typed))
+
+    return define

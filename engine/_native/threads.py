@@ -1,0 +1,94 @@
+"""What kernels need to work together across threads, without the GIL."""
+
+import ctypes
+import platform
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from .emit import I32, I64, Site, gives
+
+T = TypeVar("T")
+
+_allocate = ctypes.PYFUNCTYPE(ctypes.c_void_p)(("PyThread_allocate_lock", ctypes.pythonapi))
+_free = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(("PyThread_free_lock", ctypes.pythonapi))
+_acquire = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_int)(
+    ("PyThread_acquire_lock", ctypes.pythonapi)
+)
+
+
+class Gate:
+    """A lock of CPython's C API, which works on every platform and needs no GIL. It starts shut."""
+
+    def __init__(self) -> None:
+        self.address: int = _allocate()
+        if not self.address:
+            raise MemoryError
+        _acquire(self.address, 1)
+
+    def __del__(self, free: Callable[[int], None] = _free) -> None:
+        free(self.address)
+
+
+@gives(types.void)
+def pass_gate(site: Site, address: Any) -> None:
+    """Sleep until the gate is open, and shut it again."""
+    gate = site.builder.inttoptr(address, cgutils.voidptr_t)
+    site.call("PyThread_acquire_lock", I32, gate, I32(1))
+
+
+@gives(types.void)
+def open_gate(site: Site, address: Any) -> None:
+    gate = site.builder.inttoptr(address, cgutils.voidptr_t)
+    site.call("PyThread_release_lock", ir.VoidType(), gate)
+
+
+@gives(types.int64)
+def peek(site: Site, array: Any, index: Any) -> Any:
+    return site.builder.load_atomic(site.element(array, index), "seq_cst", 8)
+
+
+@gives(types.int64)
+def exchange(site: Site, array: Any, index: Any, value: Any) -> Any:
+    """Store `value`, and return what was there."""
+    return site.builder.atomic_rmw("xchg", site.element(array, index), value, "seq_cst")
+
+
+@gives(types.boolean)
+def exchange_if(site: Site, array: Any, index: Any, expected: Any, value: Any) -> Any:
+    """Store `value` if `expected` is there, and return whether it was."""
+    outcome = site.builder.cmpxchg(site.element(array, index), expected, value, "seq_cst")
+    return site.builder.extract_value(outcome, 1)
+
+
+@gives(types.void)
+def relax(site: Site) -> None:
+    """Tell the processor that this loop only waits."""
+    if platform.machine().lower() in ("x86_64", "amd64"):
+        site.call("llvm.x86.sse2.pause", ir.VoidType())
+
+
+@gives(types.int64)
+def call(site: Site, address: Any, first: Any, second: Any) -> Any:
+    """Call an `addressed` kernel."""
+    function = site.builder.inttoptr(address, ir.FunctionType(I64, [I64, I64]).as_pointer())
+    return site.builder.call(function, [first, second])
+
+
+@gives(types.int64)
+def lend(site: Site, value: Any) -> Any:
+    """The address of a copy on this thread's stack, which lasts until the routine returns."""
+    return site.builder.ptrtoint(cgutils.alloca_once_value(site.builder, value), I64)
+
+
+def borrower(example: T) -> Callable[[int], T]:
+    """For kernels: the function that reads what `lend` gave, which has the type of `example`."""
+
+    def borrow(site: Site, address: Any) -> Any:
+        return site.builder.load(site.builder.inttoptr(address, site.shape.as_pointer()))
+
+    return gives(numba.typeof(example))(borrow)

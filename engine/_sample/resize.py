@@ -1,0 +1,71 @@
+"""Add sets at the end of a lane, or drop them there."""
+
+from .._layout import NOBODY, Layout
+from .._native.intrinsics import at, bit_length, counting_broad, prefetch, store
+from .._native.jit import inline, routine
+from .._native.vector import BROAD
+from .arena import is_sparse, refit
+from .coins import seat_of
+from .flood import RUINED, SUPPORT, WIPE, flood, prepare
+from .index import Index, base_of, count_entry, erase, report, share_of
+from .scratch import FOUND, WIDTH, Scratch, pair
+
+_ROOTS = 1 << 13
+_TABLES_PER_ENTRY = 64  # Looking at so many tables costs as much as walking to one entry.
+
+
+@routine
+def resize_lane(layout: Layout, index: Index, s: Scratch, size: int) -> int:
+    """Returns `report`, or RUINED."""
+    lane, tally = index.lane[0], s.tally[0]
+    prepare(index, s)
+    lane.goal = sets = share_of(lane, size)
+    growing, last = sets > lane.sets, max(sets, lane.sets)
+    walking = growing or (last - sets) * lane.mean_size * _TABLES_PER_ENTRY < len(index.tables)
+    for start in range(min(sets, lane.sets), last, _ROOTS):
+        roots = s.gained[: _list_roots(layout, index, s, start, min(_ROOTS, last - start))]
+        if walking:
+            flood(layout, index, s, SUPPORT if growing else WIPE, roots)
+        if tally.full:
+            return RUINED
+        lane.rooted += len(roots) if growing else -len(roots)
+        lane.sets = max(lane.sets, min(start + _ROOTS, last))
+    lane.sets = sets
+    if not walking:
+        _cut_tails(index, s)
+    return report(index)
+
+
+@inline
+def _list_roots(layout: Layout, index: Index, s: Scratch, start: int, count: int) -> int:
+    """Put in `gained` an arc to the root of each of these sets that has one. Returns how many."""
+    width, roots = bit_length(len(layout.seats)) - 1, 0
+    for place in range(0, count, BROAD):
+        store(s.lost, place, seat_of(index.lane[0], width, counting_broad(start + place)))
+    for place in range(count):
+        root = layout.seats[at(s.lost[at(place)])]
+        s.gained[at(roots)] = pair(start + place, root)
+        roots += root != NOBODY
+    return roots
+
+
+@routine
+def _cut_tails(index: Index, s: Scratch) -> None:
+    """Drop the entries of sets that the lane no longer has. They are the last of their tables."""
+    lane, tables, listed = index.lane[0], index.tables, s.columns[FOUND:]
+    sets, vertex = lane.sets, 0
+    while vertex < len(tables):
+        found = 0
+        while vertex < len(tables) and found < WIDTH:
+            listed[at(found)] = vertex
+            found += tables[at(vertex)].last > sets
+            vertex += 1
+        for owner in listed[:found]:
+            prefetch(index.arena, base_of(tables[at(owner)]) + tables[at(owner)].end - 1)
+        for owner in listed[:found]:
+            table = tables[at(owner)]
+            while table.last > sets:
+                count_entry(index, owner, table.last - 1, -1)
+                erase(index.arena, table, base_of(table) + table.end - 1, lane.shift)
+            if is_sparse(table):
+                refit(index, owner, 0)

@@ -1,0 +1,114 @@
+"""Threads that live inside a kernel, so that handing one a job takes under a microsecond.
+
+Each shard has a desk, which is a row of its pins. The caller posts a job on every desk, does the
+first shard's, and then takes back those that no helper has started. So a helper that is asleep,
+descheduled or missing costs nothing but its help. A thread that waits spins briefly, because jobs
+come in bursts, and then sleeps.
+"""
+
+import os
+import weakref
+from threading import Thread
+
+from .._arrays import Array
+from .._native.jit import inline, kernel, prepared, routine
+from .._native.threads import Gate, call, exchange, exchange_if, open_gate, pass_gate, peek, relax
+
+DESK = 3  # The row of a shard's pins.
+
+_STATE, _ASLEEP, _GATE, _FUNCTION, _JOB = range(5)
+_IDLE, _POSTED, _TAKEN, _DISMISSED = 1, 2, 4, 8
+_SPINS = 5000  # At most a third of a millisecond.
+
+
+class Team:
+    """Helpers for every shard but the first. They leave at `dismiss`, or when this is dropped."""
+
+    def __init__(self, shards: Array, function: int) -> None:
+        """A job is a call of the `addressed` kernel at `function`, with the job and the shard."""
+        self._shards, self._function = shards, function
+        self._hire()
+
+    def survive_fork(self) -> None:
+        if self._process != os.getpid():
+            self._farewell.detach()
+            self._hire()
+
+    def dismiss(self) -> None:
+        self._farewell()
+        for thread in self._threads:
+            thread.join()
+
+    def _hire(self) -> None:
+        shards, self._process = self._shards, os.getpid()
+        gates, desks = [Gate() for _ in shards], shards[:, DESK]
+        desks[:, _STATE], desks[:, _ASLEEP], desks[:, _FUNCTION] = _IDLE, 0, self._function
+        desks[:, _GATE] = [gate.address for gate in gates]
+        prepared(_serve, shards, 0)
+        prepared(_dismiss, shards)
+        # Both sides hold the gates, which must outlast whichever ends later.
+        self._farewell = weakref.finalize(self, lambda _gates: _dismiss(shards), gates)
+        self._threads = [
+            Thread(target=_help, args=(shards, shard, gates), name="rrstream-shard", daemon=True)
+            for shard in range(1, len(shards))
+        ]
+        for thread in self._threads:
+            thread.start()
+
+
+def _help(shards: Array, shard: int, _gates: list[Gate]) -> None:
+    _serve(shards, shard)
+
+
+@routine
+def share(shards: Array, job: int, together: bool) -> None:
+    """Have a job done for every shard: `together`, or else by this thread alone."""
+    own = shards[0, DESK]
+    for shard in range(1, len(shards) if together else 0):
+        desk = shards[shard, DESK]
+        desk[_JOB] = job
+        exchange(desk, _STATE, _POSTED)
+        _wake(desk)
+    for shard in range(len(shards)):
+        if shard == 0 or not together or exchange_if(shards[shard, DESK], _STATE, _POSTED, _IDLE):
+            call(own[_FUNCTION], job, shard)
+    for shard in range(1, len(shards) if together else 0):
+        _wait(own, shards[shard, DESK], _IDLE)
+
+
+@kernel
+def _serve(shards: Array, shard: int) -> None:
+    desk = shards[shard, DESK]
+    while _wait(desk, desk, _POSTED | _DISMISSED) != _DISMISSED:
+        if exchange_if(desk, _STATE, _POSTED, _TAKEN):
+            call(desk[_FUNCTION], desk[_JOB], shard)
+            exchange(desk, _STATE, _IDLE)
+            _wake(shards[0, DESK])
+
+
+@kernel
+def _dismiss(shards: Array) -> None:
+    for shard in range(1, len(shards)):
+        exchange(shards[shard, DESK], _STATE, _DISMISSED)
+        _wake(shards[shard, DESK])
+
+
+@routine
+def _wait(own: Array, watched: Array, wanted: int) -> int:
+    """Return the state of the `watched` desk, once it is one of those `wanted`."""
+    while True:
+        for _ in range(_SPINS):
+            state: int = peek(watched, _STATE)
+            if state & wanted:
+                return state
+            relax()
+        exchange(own, _ASLEEP, 1)
+        # Whoever clears the flag opens the gate, and then it must be passed, needed or not.
+        if not (peek(watched, _STATE) & wanted and exchange(own, _ASLEEP, 0)):
+            pass_gate(own[_GATE])
+
+
+@inline
+def _wake(desk: Array) -> None:
+    if peek(desk, _ASLEEP) and exchange(desk, _ASLEEP, 0):
+        open_gate(desk[_GATE])
