@@ -7,10 +7,10 @@ from numba import types
 from numba.core import cgutils
 
 from .emit import I1, I32, I64, Site, gives
-from .vector import BROAD, LANES, WORDS, Vector, common
+from .vector import BROAD, LANES, WORDS, Vector, broadcast, common
 
 _INTS, _BROAD_INTS = Vector(types.int64, LANES), Vector(types.int64, BROAD)
-_UNSIGNED = Vector(types.uint32, WORDS)
+_UNSIGNED, _SINGLES = Vector(types.uint32, WORDS), Vector(types.float32, WORDS)
 
 
 def _ints(kind: Vector) -> Vector:
@@ -22,7 +22,7 @@ def _floats(kind: Vector) -> Vector:
 
 
 def _suffix(vector: Any) -> str:
-    return f"v{vector.count}{vector.element}"
+    return f"v{vector.count}{vector.element.intrinsic_name}"
 
 
 @gives(lambda *kinds: common(*kinds) or types.int64)
@@ -40,11 +40,27 @@ def mix(site: Site, key: Any, counter: Any) -> Any:
     return b.xor(bits, b.lshr(bits, constant(31)))
 
 
-@gives(lambda *kinds: common(*kinds) or types.int64)
-def multiply_add(site: Site, value: Any, factor: Any, addend: Any) -> Any:
-    """value * factor + addend, which wraps."""
-    product = site.builder.mul(site.widened(0, value), site.widened(1, factor))
-    return site.builder.add(product, site.widened(2, addend))
+@gives(lambda _key, values, _step, _offset: values)
+def scramble(site: Site, key: Any, values: Any, step: Any, offset: Any) -> Any:
+    """32 random bits for each of values * step + offset, from a permutation that `key` picks.
+
+    Unlike `mix`, it works on sixteen numbers in one register.
+    """
+    b, words = site.builder, Vector(types.uint32, site.result.count)
+    shape = site.context.get_value_type(words)
+
+    def narrow(value: Any) -> Any:
+        if isinstance(value.type, ir.VectorType):
+            return b.trunc(value, shape)
+        return broadcast(site.context, b, value, types.int64, words)
+
+    bits = b.mul(narrow(values), narrow(b.mul(step, I64(0x9E3779B1))))
+    bits = b.add(bits, b.add(narrow(key), narrow(b.mul(offset, I64(0x9E3779B1)))))
+    bits = b.mul(b.xor(bits, b.lshr(bits, narrow(I64(16)))), narrow(I64(0x21F0AAAD)))
+    high = b.lshr(key, site.constant(32) if isinstance(key.type, ir.VectorType) else I64(32))
+    bits = b.xor(b.xor(bits, narrow(high)), b.lshr(bits, narrow(I64(15))))
+    bits = b.mul(bits, narrow(I64(0x735A2D97)))
+    return b.zext(b.xor(bits, b.lshr(bits, narrow(I64(15)))), site.shape)
 
 
 @gives(lambda kind: kind)
@@ -67,10 +83,16 @@ def at(_site: Site, index: Any) -> Any:
     return index
 
 
-@gives(types.void)
-def prefetch(site: Site, array: Any, index: Any) -> None:
-    address = site.builder.bitcast(site.element(array, index), cgutils.voidptr_t)
-    site.call("llvm.prefetch.p0", ir.VoidType(), address, I32(0), I32(3), I32(1))
+def _prefetcher(locality: int) -> Any:
+    def emit(site: Site, array: Any, index: Any) -> None:
+        address = site.builder.bitcast(site.element(array, index), cgutils.voidptr_t)
+        site.call("llvm.prefetch.p0", ir.VoidType(), address, I32(0), I32(locality), I32(1))
+
+    return gives(types.void)(emit)
+
+
+# The second is for a line that is read once, and should not push others out of the caches.
+prefetch, prefetch_once = _prefetcher(3), _prefetcher(0)
 
 
 @gives(_floats)
@@ -89,6 +111,16 @@ def single_from_bits(site: Site, bits: Any) -> Any:
     narrow = site.builder.trunc(bits, ir.VectorType(I32, site.shape.count))
     singles = site.builder.bitcast(narrow, ir.VectorType(ir.FloatType(), site.shape.count))
     return site.builder.fpext(singles, site.shape)
+
+
+@gives(_SINGLES)
+def singles_in(site: Site, words: Any) -> Any:
+    return site.builder.bitcast(words, site.shape)
+
+
+@gives(_SINGLES)
+def to_single(site: Site, words: Any) -> Any:
+    return site.builder.uitofp(words, site.shape)
 
 
 @gives(_floats)
@@ -126,6 +158,16 @@ def count(site: Site, mask: Any) -> Any:
 
 
 @gives(types.int64)
+def bits_of(site: Site, mask: Any) -> Any:
+    return site.bits(mask)
+
+
+@gives(types.int64)
+def population(site: Site, bits: Any) -> Any:
+    return site.builder.ctpop(bits)
+
+
+@gives(types.int64)
 def first(site: Site, mask: Any) -> Any:
     """The first lane that is set, or 64."""
     return site.builder.cttz(site.bits(mask), I1(0))
@@ -155,6 +197,16 @@ def load_words(site: Site, array: Any, index: Any, valid: Any) -> Any:
     value = b.load(b.bitcast(address, site.shape.as_pointer()), align=4)
     wanted = b.icmp_unsigned("<", site.shape(list(range(WORDS))), site.widened(2, valid))
     return b.select(wanted, value, site.shape(None))
+
+
+@gives(types.void)
+def clear_words(site: Site, array: Any, index: Any, valid: Any) -> None:
+    """Zero the first `valid` of WORDS 32-bit words from `index` on."""
+    b, shape = site.builder, site.context.get_value_type(_UNSIGNED)
+    address = b.bitcast(site.element(array, index), shape.as_pointer())
+    limit = broadcast(site.context, b, valid, types.int64, _UNSIGNED)
+    wanted = b.icmp_unsigned("<", shape(list(range(WORDS))), limit)
+    b.store(b.select(wanted, shape(None), b.load(address, align=4)), address, align=4)
 
 
 @gives(types.void)

@@ -51,14 +51,14 @@ def common(*kinds: Any) -> Vector | None:
         return None
     vector = vectors.pop()
     floats = any(isinstance(kind, types.Float) for kind in kinds)
-    return None if floats and vector.element != types.float64 else vector
+    return None if floats and not isinstance(vector.element, types.Float) else vector
 
 
 def _define(function: Any, signed: str | None, unsigned: str | None, floating: str | None) -> None:
     """Each name is a method of LLVM's builder, or else a comparison."""
 
     def instruction(vector: Vector) -> str | None:
-        if vector.element == types.float64:
+        if isinstance(vector.element, types.Float):
             return floating
         return signed if vector.element == types.int64 else unsigned
 
@@ -79,8 +79,10 @@ def _define(function: Any, signed: str | None, unsigned: str | None, floating: s
         left, right = (broadcast(context, builder, *pair, vector) for pair in pairs)
         if name[0].isalpha():
             return getattr(builder, name)(left, right)
-        compare = {types.float64: builder.fcmp_ordered, types.int64: builder.icmp_signed}
-        return compare.get(vector.element, builder.icmp_unsigned)(name, left, right)
+        if isinstance(vector.element, types.Float):
+            return builder.fcmp_ordered(name, left, right)
+        compare = builder.icmp_signed if vector.element == types.int64 else builder.icmp_unsigned
+        return compare(name, left, right)
 
     for scalar in (types.Number, types.Boolean):
         lower_builtin(function, Vector, scalar)(emit)

@@ -16,7 +16,7 @@ from .._native.intrinsics import (
     load,
     load_broad,
     mix,
-    multiply_add,
+    scramble,
     single_from_bits,
     store,
     to_float,
@@ -25,13 +25,14 @@ from .._native.intrinsics import (
 )
 from .._native.jit import inline
 from .._native.vector import BROAD, Lanes
-from .scratch import CURSOR, GAP, KEY, NUMBER
+from .scratch import CURSOR, GAP, KEY, NUMBER, number_of
 
-_MANTISSA = (1 << 52) - 1
+# Under lt, even weights give levels just below 1. From this level on, every coin is accepted.
+CERTAIN = 1 - 2.0**-19
+
 _ONE = 0x3FF << 52
 _ROOT_HALF = 0x3FE6A09E667F3BCD  # The bits of sqrt(1/2).
 _LN2 = 0.6931471805599453
-_SET_STEP = 0x5851F42D4C957F2D
 _ROUNDS = 4
 
 
@@ -41,33 +42,39 @@ def low_half(words: Lanes) -> Lanes:
 
 
 @inline
-def row_key(lane: Record, salt: Lanes, number: Lanes) -> Lanes:
-    """Where the stream of one set at one vertex starts. `number` counts within the lane."""
-    start = multiply_add(lane.shard, _SET_STEP, salt ^ lane.stream)
-    return multiply_add(number, multiply_add(lane.shards, _SET_STEP, 0), start)
+def dart_key(row_key: Lanes, turn: Lanes) -> Lanes:
+    """A row's key is its vertex's salt ^ the pool's stream. Each dart and coin has one of its own."""
+    return mix(row_key, 2 * turn)
+
+
+@inline
+def coin_key(row_key: Lanes, number: Lanes) -> Lanes:
+    """Under lt a coin goes with each dart, and otherwise with each edge's head slot."""
+    return mix(row_key, 2 * number + 1)
+
+
+@inline
+def _toss(lane: Record, key: Lanes, walk: Lanes) -> Lanes:
+    """The 32 bits that a key gives to the set of this walk."""
+    return scramble(key, number_of(walk), lane.shards, lane.shard)
 
 
 @inline
 def _uniform(bits: Lanes) -> Lanes:
-    """A number in [0, 1), from the high half of `bits`."""
-    return float_from_bits((bits >> 12) & (0xFFFFFFFF << 20) | _ONE) - 1.0
+    """A number in [0, 1), from 32 bits."""
+    return float_from_bits(bits << 20 | _ONE) - 1.0
 
 
 @inline
-def cascade_uniform(key: Lanes, turn: Lanes) -> Lanes:
-    """A number in (0, 1], whose logarithm is the gap before a walk's dart number `turn`."""
-    return 2.0 - float_from_bits(mix(key, 2 * turn) & _MANTISSA | _ONE)
-
-
-@inline
-def throw_darts(columns: Array, walks: int) -> None:
+def throw_darts(lane: Record, columns: Array, walks: int) -> None:
     """Fill the GAP column with a unit exponential for each walk, to a relative error of 1e-10.
 
     The logarithm is a series, which runs in vectors and gives the same bits on every machine.
     """
     for place in range(0, walks, BROAD):
-        turn = low_half(load_broad(columns, NUMBER + place))
-        uniform = bits_of_float(cascade_uniform(load_broad(columns, KEY + place), turn))
+        walk = load_broad(columns, NUMBER + place)
+        key = dart_key(load_broad(columns, KEY + place), low_half(walk))
+        uniform = bits_of_float(_uniform(_toss(lane, key, walk) | 1))
         exponent = (uniform - _ROOT_HALF) >> 52
         near_one = float_from_bits(uniform - (exponent << 52))
         s = (near_one - 1.0) / (near_one + 1.0)
@@ -105,20 +112,27 @@ def head_of(slots: Array, origin: Lanes, index: Lanes, valid: Lanes) -> tuple[La
 
 @inline
 def cascade_arc(
-    slots: Array, origin: Lanes, total: Lanes, index: Lanes, key: Lanes, valid: Lanes
+    lane: Record, walk: Lanes, key: Lanes, edge: tuple[Lanes, Lanes], total: Lanes
 ) -> Lanes:
-    """The source of the edge under a dart if its coin is live, or else NOBODY."""
-    head, slot = head_of(slots, origin, index, valid)
-    live = _uniform(mix(key, 2 * head + 1)) * total < single_from_bits(slot >> 32)
+    """The source of the edge that `head_of` gave, if its coin is live, or else NOBODY."""
+    head, slot = edge
+    live = _uniform(_toss(lane, coin_key(key, head), walk)) * total < single_from_bits(slot >> 32)
     return where(live, low_half(slot), NOBODY)
 
 
 @inline
-def draw_darts(columns: Array, walks: int) -> None:
-    """Under lt, fill the GAP column with the bits of each walk's next dart."""
+def threshold_dart(lane: Record, walk: Lanes, key: Lanes) -> Lanes:
+    """Under lt, a walk's next dart, with its coin in the high half."""
+    coin = _toss(lane, coin_key(key, low_half(walk)), walk)
+    return coin << 32 | _toss(lane, dart_key(key, low_half(walk)), walk)
+
+
+@inline
+def draw_darts(lane: Record, columns: Array, walks: int) -> None:
+    """Fill the GAP column with each walk's `threshold_dart`."""
     for place in range(0, walks, BROAD):
-        turn = low_half(load_broad(columns, NUMBER + place))
-        store(columns, GAP + place, mix(load_broad(columns, KEY + place), turn))
+        walk, key = load_broad(columns, NUMBER + place), load_broad(columns, KEY + place)
+        store(columns, GAP + place, threshold_dart(lane, walk, key))
 
 
 @inline
@@ -132,7 +146,8 @@ def threshold_arc(slots: Array, origin: Lanes, used: Lanes, bits: Lanes, valid: 
     """Under lt, the source of the edge that accepts the dart `bits`, or NOBODY."""
     index = threshold_slot(used, bits)
     _, slot = head_of(slots, origin, index, valid & (index < used))
-    return where(_uniform(bits) < single_from_bits(slot >> 32), low_half(slot), NOBODY)
+    coin = _uniform(bits >> 32 & 0xFFFFFFFF) * CERTAIN
+    return where(coin < single_from_bits(slot >> 32), low_half(slot), NOBODY)
 
 
 @inline

@@ -4,12 +4,12 @@ Each loop moves the walks that go on to the front of the columns, so every vecto
 branch depends on a coin. Live arcs are added to the FOUND column.
 """
 
-from .._arrays import Array
+from .._arrays import Array, Record
 from .._layout import ROW_WORDS, Layout
 from .._native.intrinsics import count, counting, gather, load, single_from_bits, to_float
 from .._native.jit import inline
 from .._native.vector import LANES, Lanes
-from .coins import cascade_arc, draw_darts, land, low_half, row_key, threshold_arc, throw_darts
+from .coins import cascade_arc, draw_darts, head_of, land, low_half, threshold_arc, throw_darts
 from .index import Index
 from .scratch import (
     CURSOR,
@@ -39,7 +39,7 @@ def start_walks(layout: Layout, index: Index, s: Scratch, walks: int) -> int:
         row = vertex_of(members) * ROW_WORDS
         shape = gather(layout.rows, row + 2, valid)
         valid = shape != 0
-        key = row_key(lane, gather(layout.rows, row + 1, valid), number_of(members))
+        key = gather(layout.rows, row + 1, valid) ^ lane.stream
         append(columns, NUMBER + walks, pair(number_of(members), 0), valid)
         append(columns, KEY + walks, key, valid)
         append(columns, ORIGIN + walks, gather(layout.rows, row, valid), valid)
@@ -65,16 +65,19 @@ def _note(columns: Array, found: int, number: Lanes, source: Lanes) -> int:
 
 
 @inline
-def cascade_round(slots: Array, columns: Array, walks: int, found: int) -> tuple[int, int]:
+def cascade_round(
+    lane: Record, slots: Array, columns: Array, walks: int, found: int
+) -> tuple[int, int]:
     """Skip each walk to its next slot. It ends when it reaches the end of its row."""
     kept = 0
-    throw_darts(columns, walks)
+    throw_darts(lane, columns, walks)
     for place in range(0, walks, LANES):
         rates, used = load(columns, RATES + place), load(columns, USED + place)
         number, cursor, slot, new = land(columns, place, single_from_bits(rates))
         origin, key = load(columns, ORIGIN + place), load(columns, KEY + place)
         inside = (counting(place) < walks) & (slot < used)
-        source = cascade_arc(slots, origin, single_from_bits(rates >> 32), slot, key, inside & new)
+        edge = head_of(slots, origin, slot, inside & new)
+        source = cascade_arc(lane, number, key, edge, single_from_bits(rates >> 32))
         found, goes_on = _note(columns, found, number, source), inside & (slot + 1 < used)
         append(columns, RATES + kept, rates, goes_on)
         append(columns, CURSOR + kept, cursor, goes_on)
@@ -83,10 +86,12 @@ def cascade_round(slots: Array, columns: Array, walks: int, found: int) -> tuple
 
 
 @inline
-def threshold_round(slots: Array, columns: Array, walks: int, found: int) -> tuple[int, int]:
+def threshold_round(
+    lane: Record, slots: Array, columns: Array, walks: int, found: int
+) -> tuple[int, int]:
     """Throw a dart for each walk. It ends when an edge accepts one."""
     kept = 0
-    draw_darts(columns, walks)
+    draw_darts(lane, columns, walks)
     for place in range(0, walks, LANES):
         number, valid = load(columns, NUMBER + place), counting(place) < walks
         origin, used = load(columns, ORIGIN + place), load(columns, USED + place)

@@ -5,6 +5,8 @@ For each changed row, every set in that vertex's table throws its darts at the o
 
 from typing import NamedTuple
 
+import numpy as np
+
 from .._arrays import Array, Record
 from .._layout import NOBODY, Layout
 from .._native.intrinsics import (
@@ -14,8 +16,8 @@ from .._native.intrinsics import (
     counting,
     first,
     load,
-    mix,
     prefetch,
+    prefetch_once,
     store,
     to_float,
     where,
@@ -27,11 +29,10 @@ from .coins import (
     draw_darts,
     head_of,
     land,
-    low_half,
-    row_key,
     runs_of,
     set_rooted_at,
     threshold_arc,
+    threshold_dart,
     threshold_slot,
     throw_darts,
 )
@@ -42,7 +43,6 @@ from .scratch import (
     KEY,
     NUMBER,
     SIEVE_WIDTH,
-    SIEVED,
     WIDTH,
     Scratch,
     append,
@@ -50,11 +50,7 @@ from .scratch import (
     number_of,
     pair,
 )
-from .sieve import can_sieve, sieve_cascade, sieve_threshold
-
-Span = tuple[int, int]  # The slots from the first up to the second.
-
-_WAITING = WIDTH
+from .sieve import Span, new_sieve, sift
 
 
 class _Side(NamedTuple):
@@ -104,7 +100,7 @@ def detect_arcs(old: Layout, new: Layout, index: Index, s: Scratch, vertices: Ar
 def _fetch(old: Layout, new: Layout, index: Index, vertex: int) -> None:
     table = index.tables[vertex]
     for offset in range(0, min(table.end, AHEAD), 16):
-        prefetch(index.arena, base_of(table) + offset)
+        prefetch_once(index.arena, base_of(table) + offset)
     prefetch(old.slots, old.rows[vertex].origin)
     prefetch(new.slots, new.rows[vertex].origin)
 
@@ -117,30 +113,17 @@ def _side(layout: Layout, row: Record, present: bool) -> _Side:
 @routine
 def _compare(index: Index, s: Scratch, vertex: int, row: Record, was: _Side, now: _Side) -> None:
     """Throw the darts of `row` for every set that holds the vertex, and note what differs."""
-    lane, table, columns = index.lane[0], index.tables[vertex], s.columns
+    lane, table = index.lane[0], index.tables[vertex]
     span = _differing(was, now, table.count)
     if span[0] >= span[1]:
         return
-    sieving = can_sieve(lane.linear, row, span[0], span[1]) and (
-        not lane.linear or _alike(was, now)
-    )
-    address, last, waiting = base_of(table), base_of(table) + table.end, 0
-    while address < last:
-        # The stack is not in use yet, so the sets to compare wait there.
-        listed, passed = columns[SIEVED:] if sieving else s.stack[waiting:], s.stack[waiting:]
-        sets = 0
-        while address < last and sets < SIEVE_WIDTH - LANES:
-            prefetch(index.arena, address + AHEAD)
-            tags = load(index.arena, address) >> lane.shift
-            sets = append(listed, sets, tags - 1, (tags != 0) & (counting(address) < last))
-            address += LANES
-        if sieving and lane.linear:
-            sets = sieve_threshold(lane, row, now.slots, span, columns, sets, passed)
-        elif sieving:
-            sets = sieve_cascade(lane, row, span, columns, sets, passed)
-        waiting += sets
-        if waiting >= _WAITING or address >= last:
-            _decide(lane, s, row, was, now, span, s.stack[:waiting])
+    sieve = new_sieve(lane, s, row, now.slots, span, _alike(was, now))
+    entries = index.arena[base_of(table) : base_of(table) + table.end]
+    tags, waiting = s.stack.view(np.uint32), 0
+    for start in range(0, len(entries), SIEVE_WIDTH):
+        waiting += sift(lane, s, sieve, entries[start : start + SIEVE_WIDTH], tags[waiting:])
+        if waiting >= WIDTH or start + SIEVE_WIDTH >= len(entries):
+            _decide(lane, s, row, was, now, span, tags[:waiting])
             waiting = 0
 
 
@@ -152,15 +135,15 @@ def _decide(
     while (walks or admitted < len(sets)) and _has_room(s):
         fresh = min(WIDTH - walks, len(sets) - admitted)
         for place in range(0, fresh, LANES):
-            numbers = load(sets, admitted + place)
+            numbers = load(sets, admitted + place) - 1
             store(columns, NUMBER + walks + place, pair(numbers, 0))
-            store(columns, KEY + walks + place, row_key(lane, row.salt, numbers))
+            store(columns, KEY + walks + place, numbers * 0 + (row.salt ^ lane.stream))
             store(columns, CURSOR + walks + place, to_float(numbers * 0 + min(span[0], 0) - 1))
         walks, admitted = walks + fresh, admitted + fresh
         if lane.linear:
-            walks = _threshold_round(s, was, now, span, walks)
+            walks = _threshold_round(lane, s, was, now, span, walks)
         else:
-            walks = _cascade_round(s, was, now, row.stride, span, walks)
+            walks = _cascade_round(lane, s, was, now, row.stride, span, walks)
 
 
 @inline
@@ -171,8 +154,9 @@ def _differing(was: _Side, now: _Side, sets: int) -> Span:
         return start, end
     low, high = end, start
     for place in range(start, end, LANES):
-        old_head, old_slot = _edges_at(was, place)
-        new_head, new_slot = _edges_at(now, place)
+        index = counting(place)
+        old_head, old_slot = _edges_at(was, index, index < end)
+        new_head, new_slot = _edges_at(now, index, index < end)
         differs = (old_head != new_head) | (old_slot != new_slot)
         if count(differs):
             low, high = min(low, place + first(differs)), place + beyond(differs)
@@ -183,9 +167,9 @@ def _differing(was: _Side, now: _Side, sets: int) -> Span:
 
 
 @inline
-def _edges_at(side: _Side, place: int) -> tuple[Lanes, Lanes]:
-    index = counting(place)
-    return head_of(side.slots, side.origin, index, (index >= side.first) & (index < side.end))
+def _edges_at(side: _Side, index: Lanes, wanted: Lanes) -> tuple[Lanes, Lanes]:
+    inside = wanted & (index >= side.first) & (index < side.end)
+    return head_of(side.slots, side.origin, index, inside)
 
 
 @inline
@@ -196,16 +180,17 @@ def _alike(was: _Side, now: _Side) -> bool:
 
 @inline
 def _cascade_round(
-    s: Scratch, was: _Side, now: _Side, stride: float, span: Span, walks: int
+    lane: Record, s: Scratch, was: _Side, now: _Side, stride: float, span: Span, walks: int
 ) -> int:
     columns, kept = s.columns, 0
-    throw_darts(columns, walks)
+    throw_darts(lane, columns, walks)
     for place in range(0, walks, LANES):
         key, valid = load(columns, KEY + place), counting(place) < walks
         number, cursor, slot, new = land(columns, place, stride)
         hit = valid & new & (slot >= span[0]) & (slot < span[1])
         if count(hit):
-            lost, gained = _cascade_arc(was, slot, key, hit), _cascade_arc(now, slot, key, hit)
+            lost = cascade_arc(lane, number, key, _edges_at(was, slot, hit), was.total)
+            gained = cascade_arc(lane, number, key, _edges_at(now, slot, hit), now.total)
             _note(s, number_of(number), lost, gained, hit)
         goes_on = valid & (slot + 1 < span[1])
         append(columns, CURSOR + kept, cursor, goes_on)
@@ -214,16 +199,12 @@ def _cascade_round(
 
 
 @inline
-def _cascade_arc(side: _Side, slot: Lanes, key: Lanes, hit: Lanes) -> Lanes:
-    inside = hit & (slot >= side.first) & (slot < side.end)
-    return cascade_arc(side.slots, side.origin, side.total, slot, key, inside)
-
-
-@inline
-def _threshold_round(s: Scratch, was: _Side, now: _Side, span: Span, walks: int) -> int:
+def _threshold_round(
+    lane: Record, s: Scratch, was: _Side, now: _Side, span: Span, walks: int
+) -> int:
     """A walk ends at the first dart that either row accepts."""
     columns, kept, alike = s.columns, 0, _alike(was, now)
-    draw_darts(columns, walks)
+    draw_darts(lane, columns, walks)
     for place in range(0, walks, LANES):
         number, key = load(columns, NUMBER + place), load(columns, KEY + place)
         bits, valid = load(columns, GAP + place), counting(place) < walks
@@ -232,8 +213,8 @@ def _threshold_round(s: Scratch, was: _Side, now: _Side, span: Span, walks: int)
         if not alike or count(valid & (slot >= span[0]) & (slot < span[1])):
             lost = _threshold_arc(was, bits, valid)
             goes_on, differs = goes_on & (lost < 0), valid & (lost != gained)
-            lost = _pick(was, lost, key, low_half(number), differs)
-            gained = _pick(now, gained, key, low_half(number), differs)
+            lost = _pick(lane, was, lost, key, number, differs)
+            gained = _pick(lane, now, gained, key, number, differs)
             _note(s, number_of(number), lost, gained, differs)
         kept = _keep(columns, kept, number + 1, key, goes_on)
     return kept
@@ -245,11 +226,15 @@ def _threshold_arc(side: _Side, bits: Lanes, valid: Lanes) -> Lanes:
 
 
 @inline
-def _pick(side: _Side, source: Lanes, key: Lanes, turn: Lanes, wanted: Lanes) -> Lanes:
+def _pick(
+    lane: Record, side: _Side, source: Lanes, key: Lanes, walk: Lanes, wanted: Lanes
+) -> Lanes:
     """Where `source` is not yet known, throw further darts until the row accepts one."""
     while side.end and count(wanted & (source < 0)):
-        turn = turn + 1
-        source = where(source < 0, _threshold_arc(side, mix(key, turn), wanted), source)
+        walk = walk + 1
+        source = where(
+            source < 0, _threshold_arc(side, threshold_dart(lane, walk, key), wanted), source
+        )
     return source
 
 

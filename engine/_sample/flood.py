@@ -11,7 +11,7 @@ from .._native.jit import inline, routine
 from .._native.vector import LANES
 from .arena import has_place, is_sparse, refit
 from .darts import cascade_round, start_walks, threshold_round
-from .index import Index, base_of, count_entry, erase, find, home_of, insert, seek
+from .index import Index, base_of, count_entries, erase, find, home_of, insert, seek
 from .scratch import FOUND, WIDTH, Scratch, has_room, number_of, vertex_of
 
 # What an arc does to the vertex at its end. The walk goes on from there if that was news.
@@ -33,7 +33,7 @@ def prepare(index: Index, s: Scratch) -> None:
 @routine
 def flood(layout: Layout, index: Index, s: Scratch, action: int, arcs: Array) -> None:
     """Apply `action` along `arcs`, and onward from them and from the members on the stack."""
-    tally, columns, linear = s.tally[0], s.columns, index.lane[0].linear
+    tally, columns, lane = s.tally[0], s.columns, index.lane[0]
     walks, admitted = 0, 0
     while walks or tally.stack or admitted < len(arcs):
         if not has_room(tally, s.stack, max(tally.stack, tally.doubted, tally.tangled)):
@@ -43,10 +43,10 @@ def flood(layout: Layout, index: Index, s: Scratch, action: int, arcs: Array) ->
         for place in range(found):
             columns[at(FOUND + place)] = arcs[at(admitted + place)]
         admitted += found
-        if linear:
-            walks, found = threshold_round(layout.slots, columns, walks, found)
+        if lane.linear:
+            walks, found = threshold_round(lane, layout.slots, columns, walks, found)
         else:
-            walks, found = cascade_round(layout.slots, columns, walks, found)
+            walks, found = cascade_round(lane, layout.slots, columns, walks, found)
         for arc in columns[FOUND : FOUND + found]:
             prefetch(index.tables, vertex_of(arc))
         for arc in columns[FOUND : FOUND + found]:
@@ -76,7 +76,7 @@ def _support(layout: Layout, index: Index, s: Scratch, arcs: Array) -> None:
             place = max(table.end, home_of(table, tag))
             arena[at(base_of(table) + place)] = tag << shift | 1
             table.end, table.last = place + 1, tag
-            count_entry(index, vertex, number, 1)
+            count_entries(index, vertex, number, 1)
         else:
             address = seek(arena, table, tag, shift)
             entry = wide(arena[at(address)])
@@ -85,7 +85,7 @@ def _support(layout: Layout, index: Index, s: Scratch, arcs: Array) -> None:
                 news = entry & doubt != 0
             else:
                 insert(arena, table, tag, tag << shift | 1, address)
-                count_entry(index, vertex, number, 1)
+                count_entries(index, vertex, number, 1)
         s.stack[at(height)] = arc
         prefetch(layout.rows, vertex)
         height += news
@@ -106,7 +106,7 @@ def _withdraw(layout: Layout, index: Index, s: Scratch, arcs: Array, wipe: bool)
         support = entry & (doubt - 1)
         if wipe or support == 1:
             erase(arena, table, address, shift)
-            count_entry(index, vertex, number, -1)
+            count_entries(index, vertex, number, -1)
             if is_sparse(table):
                 refit(index, vertex, 0)
         elif support == doubt - 1:

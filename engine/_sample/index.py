@@ -18,11 +18,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, Record, struct
-from .._native.intrinsics import at, first, load, wide
+from .._native.intrinsics import at, beyond, counting, first, load, wide
 from .._native.jit import inline, routine
 from .._native.pins import unpinner
 from .._native.vector import LANES
-from .grid import STEPS, step_of
 
 LANE = struct(
     reported="i8",  # The length of `touched` after the last order, or how that failed.
@@ -36,6 +35,8 @@ LANE = struct(
     shift="i8",  # Bits below the tag.
     sets="i8",
     goal="i8",  # The sets that it is growing to.
+    latest_from="i8",  # The first of the sets that the pool's last step added, if it grew last.
+    latest="i8",  # The entries of those sets.
     mean_size="f8",  # Entries for each set, as last seen or expected.
     top="i8",  # Words of the arena in use, abandoned tables included.
     live="i8",
@@ -65,16 +66,15 @@ class Index(NamedTuple):
     tables: Array
     arena: Array
     touched: Array  # The changes in degree since the last report.
-    by_step: Array  # Entries in the sets of each step of the grid.
 
 
 def empty_index() -> Index:
     tables, arena, touched = np.zeros(0, TABLE), np.zeros(0, np.uint32), np.zeros(0, CHANGE)
-    return Index(np.zeros(1, LANE), tables, arena, touched, np.zeros(STEPS, np.int64))
+    return Index(np.zeros(1, LANE), tables, arena, touched)
 
 
 def with_tables(index: Index, tables: Array) -> Index:
-    return index._replace(tables=tables, touched=np.empty(len(tables), CHANGE))
+    return index._replace(tables=tables, touched=np.empty(len(tables) + 1, CHANGE))
 
 
 index_at = unpinner(empty_index())
@@ -132,24 +132,32 @@ def insert(arena: Array, table: Record, tag: int, entry: int, successor: int) ->
 @inline
 def erase(arena: Array, table: Record, address: int, shift: int) -> None:
     arena[at(address)] = 0
-    base = base_of(table)
-    if address == base + table.end - 1:
-        while address > base and arena[at(address - 1)] == 0:
-            address -= 1
-        table.end = address - base
-        table.last = wide(arena[at(address - 1)]) >> shift if address > base else 0
+    if address == base_of(table) + table.end - 1:
+        trim(arena, table, address, shift)
 
 
 @inline
-def count_entry(index: Index, vertex: int, number: int, change: int) -> None:
+def trim(arena: Array, table: Record, address: int, shift: int) -> None:
+    """End the table at its last entry before `address`. With none, its capacity stops the search."""
+    while True:
+        start = max(address - LANES, 0)
+        found = beyond((load(arena, start) != 0) & (counting(start) < address))
+        if found:
+            break
+        address = start
+    table.end = start + found - base_of(table)
+    table.last = wide(arena[at(start + found - 1)]) >> shift if table.end else 0
+
+
+@inline
+def count_entries(index: Index, vertex: int, number: int, change: int) -> None:
     lane, table = index.lane[0], index.tables[at(vertex)]
-    if table.before == 0:
-        table.before = table.count + 1
-        index.touched[at(lane.touched)].vertex = vertex
-        lane.touched += 1
+    index.touched[at(lane.touched)].vertex = vertex
+    lane.touched += table.before == 0
+    table.before += (table.count + 1) * (table.before == 0)
     table.count += change
     lane.entries += change
-    index.by_step[at(step_of(number * lane.shards + lane.shard))] += change
+    lane.latest += change * (number >= lane.latest_from)
 
 
 @routine

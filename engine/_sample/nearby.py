@@ -29,7 +29,8 @@ def advance(
     task: int, graph: Array, old: Array, shards: Array, first: Array, second: Array, pins: Array
 ) -> int:
     """Work until the sample is right, or return the order that Python must carry out."""
-    g, layout, search = tables_at(graph), layout_at(old), search_at(pins)
+    g, search = tables_at(graph), search_at(pins)
+    layout = Layout(g.rows, g.slots, g.seats[: g.counters[0].seats])
     rankings, state = (ranking_at(first), ranking_at(second)), search.state[0]
     if task == CATCH_UP:
         state.work = _repair_work(g, rankings[0], rankings[1], len(shards))
@@ -37,9 +38,9 @@ def advance(
         dear = state.work > state.worth_repairing * BUILD_COST * entries + _LEAST_REBUILD
         if dear or g.counters[0].seats != state.seats:
             return REBUILD
-        if not (len(shards) and state.work < _MOST_WORK and _can_follow(g, layout)):
+        if not (len(shards) and state.work < _MOST_WORK and _can_follow(g, layout_at(old))):
             return REPAIR
-        if not _repair(g, layout, shards, search, rankings):
+        if not _repair(g, layout_at(old), shards, search, rankings):
             return REBUILD
     if task != RESUME:
         restart(state)

@@ -11,12 +11,12 @@ import numpy as np
 
 from .._arrays import Array, Record, struct
 from .._native.heap import heapify, pop
-from .._native.intrinsics import at, prefetch, wide
+from .._native.intrinsics import at, bit_length, prefetch, wide
 from .._native.jit import inline, kernel, routine
 from .._native.pins import unpinner
 from .grid import log_bucket
 
-_BITS = 6
+_BITS = 4
 
 POOL = struct(
     size="i8",
@@ -45,7 +45,7 @@ class Ranking(NamedTuple):
 def empty_ranking(handles: int) -> Ranking:
     return Ranking(
         np.zeros(1, POOL),
-        np.zeros(2, SIGNAL),
+        np.array([(2**31, 0)] * 2, SIGNAL),
         np.zeros(handles, NODE),
         np.zeros(32 << _BITS, BUCKET),
         np.empty(handles, np.int64),
@@ -84,17 +84,21 @@ def absorb_report(pins: Array, changes: Array) -> None:
 def absorb(ranking: Ranking, changes: Array) -> None:
     """Add a lane's changes to the degrees."""
     pool, nodes = ranking.pool[0], ranking.nodes
+    first, second, top = ranking.signals[0], ranking.signals[1], pool.top
+    watched = min(first.degree, second.degree)
     for place in range(len(changes)):
-        prefetch(nodes, changes[min(place + 8, len(changes) - 1)].vertex)
-        node = nodes[at(changes[place].vertex)]
-        old, new = wide(node.degree), node.degree + changes[place].change
+        prefetch(nodes, changes[at(min(place + 8, len(changes) - 1))].vertex)
+        vertex = changes[at(place)].vertex
+        node = nodes[at(vertex)]
+        old, new = wide(node.degree), node.degree + changes[at(place)].change
         node.degree = new
-        for rule in range(2):
-            signal = ranking.signals[rule]
-            signal.reached += (new >= signal.degree) - (old >= signal.degree)
-        if _bucket_of(old) != _bucket_of(new):
-            _move(ranking, changes[place].vertex, _bucket_of(old), _bucket_of(new))
-            pool.top = max(pool.top, _bucket_of(new))
+        if max(old, new) >= watched:
+            first.reached += (new >= first.degree) - (old >= first.degree)
+            second.reached += (new >= second.degree) - (old >= second.degree)
+        if (old ^ new) >> max(bit_length(old) - _BITS - 1, 0):
+            _move(ranking, vertex, _bucket_of(old), _bucket_of(new))
+            top = max(top, _bucket_of(new))
+    pool.top = top
     while pool.top and ranking.buckets[pool.top].size == 0:
         pool.top -= 1
 

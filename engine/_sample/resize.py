@@ -1,13 +1,23 @@
 """Add sets at the end of a lane, or drop them there."""
 
 from .._layout import NOBODY, Layout
-from .._native.intrinsics import at, bit_length, counting_broad, prefetch, store
+from .._native.intrinsics import (
+    at,
+    bit_length,
+    clear_words,
+    count,
+    counting_broad,
+    load_words,
+    prefetch,
+    store,
+)
 from .._native.jit import inline, routine
-from .._native.vector import BROAD
+from .._native.vector import BROAD, LANES, WORDS
 from .arena import is_sparse, refit
 from .coins import seat_of
 from .flood import RUINED, SUPPORT, WIPE, flood, prepare
-from .index import Index, base_of, count_entry, erase, report, share_of
+from .grid import size_of, step_of
+from .index import Index, base_of, count_entries, report, seek, share_of, trim
 from .scratch import FOUND, WIDTH, Scratch, pair
 
 _ROOTS = 1 << 13
@@ -21,6 +31,10 @@ def resize_lane(layout: Layout, index: Index, s: Scratch, size: int) -> int:
     prepare(index, s)
     lane.goal = sets = share_of(lane, size)
     growing, last = sets > lane.sets, max(sets, lane.sets)
+    lane.latest, lane.latest_from = (
+        0,
+        share_of(lane, size_of(step_of(size) - 1)) if growing else last,
+    )
     walking = growing or (last - sets) * lane.mean_size * _TABLES_PER_ENTRY < len(index.tables)
     for start in range(min(sets, lane.sets), last, _ROOTS):
         roots = s.gained[: _list_roots(layout, index, s, start, min(_ROOTS, last - start))]
@@ -37,12 +51,12 @@ def resize_lane(layout: Layout, index: Index, s: Scratch, size: int) -> int:
 
 
 @inline
-def _list_roots(layout: Layout, index: Index, s: Scratch, start: int, count: int) -> int:
+def _list_roots(layout: Layout, index: Index, s: Scratch, start: int, sets: int) -> int:
     """Put in `gained` an arc to the root of each of these sets that has one. Returns how many."""
     width, roots = bit_length(len(layout.seats)) - 1, 0
-    for place in range(0, count, BROAD):
+    for place in range(0, sets, BROAD):
         store(s.lost, place, seat_of(index.lane[0], width, counting_broad(start + place)))
-    for place in range(count):
+    for place in range(sets):
         root = layout.seats[at(s.lost[at(place)])]
         s.gained[at(roots)] = pair(start + place, root)
         roots += root != NOBODY
@@ -61,11 +75,22 @@ def _cut_tails(index: Index, s: Scratch) -> None:
             found += tables[at(vertex)].last > sets
             vertex += 1
         for owner in listed[:found]:
-            prefetch(index.arena, base_of(tables[at(owner)]) + tables[at(owner)].end - 1)
+            end = base_of(tables[at(owner)]) + tables[at(owner)].end
+            prefetch(index.arena, end - 1)
+            prefetch(index.arena, end - LANES)
         for owner in listed[:found]:
-            table = tables[at(owner)]
-            while table.last > sets:
-                count_entry(index, owner, table.last - 1, -1)
-                erase(index.arena, table, base_of(table) + table.end - 1, lane.shift)
-            if is_sparse(table):
-                refit(index, owner, 0)
+            _cut_tail(index, owner)
+
+
+@inline
+def _cut_tail(index: Index, vertex: int) -> None:
+    lane, table, arena = index.lane[0], index.tables[at(vertex)], index.arena
+    cut, dropped = seek(arena, table, lane.sets + 1, lane.shift), 0
+    end = base_of(table) + table.end
+    for address in range(cut, end, WORDS):
+        dropped += count(load_words(arena, address, end - address) != 0)
+        clear_words(arena, address, end - address)
+    count_entries(index, vertex, -1, -dropped)
+    trim(arena, table, cut, lane.shift)
+    if is_sparse(table):
+        refit(index, vertex, 0)

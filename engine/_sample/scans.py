@@ -63,7 +63,7 @@ def cover(index: Index, s: Scratch, vertex: int) -> int:
 
 @routine
 def count_latest(index: Index, vertices: Array, step: int, counts: Array) -> None:
-    """Count what the step before `step` gave to each vertex's degree, and then to all together."""
+    """Count what the step before `step` gave to each vertex's degree, and at least to all together."""
     lane = index.lane[0]
     tag = share_of(lane, size_of(step - 1)) + 1
     for place in range(len(vertices)):
@@ -72,4 +72,4 @@ def count_latest(index: Index, vertices: Array, step: int, counts: Array) -> Non
         for address in range(base_of(table) + home_of(table, tag), end, WORDS):
             found += count(load_words(index.arena, address, end - address) >= tag << lane.shift)
         counts[place] = found
-    counts[len(vertices)] = index.by_step[step - 1]
+    counts[len(vertices)] = lane.latest

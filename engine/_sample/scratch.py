@@ -11,7 +11,7 @@ from .._native.pins import unpinner
 from .._native.vector import Lanes
 
 WIDTH = 256  # Walks in flight. They are independent, so their cache misses overlap.
-SIEVE_WIDTH = 768
+SIEVE_WIDTH = 2048
 _OVERRUN = 40  # Vectors need it, and columns 4 KiB apart would stall each other.
 _COLUMN = WIDTH + _OVERRUN
 _MARGIN = 3 * WIDTH
@@ -29,9 +29,8 @@ TALLY = struct(
 # Offsets into `columns`. A walk is at a vertex of a set, and carries a copy of that vertex's row.
 # NUMBER pairs its set with the darts thrown so far, and CURSOR is where the last one landed.
 NUMBER, KEY, CURSOR, ORIGIN, USED, RATES, GAP, FOUND = range(0, 8 * _COLUMN, _COLUMN)
-SIEVED = FOUND + _MARGIN
-DRAWS = SIEVED + SIEVE_WIDTH + _OVERRUN
-_COLUMNS = DRAWS + SIEVE_WIDTH + _OVERRUN
+_COLUMNS = max(FOUND + _MARGIN, SIEVE_WIDTH + _OVERRUN)
+TAGS, PRODUCTS = 0, SIEVE_WIDTH + _OVERRUN  # The sieve uses the same memory, as 32-bit words.
 
 
 class Scratch(NamedTuple):

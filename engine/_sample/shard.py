@@ -88,5 +88,4 @@ def _emptied(index: Index, handles: int, entries: int, expected: float) -> Index
         index.lane["peak"] = 0
     for field in ("sets", "rooted", "entries", "top", "live", "touched"):
         index.lane[field] = 0
-    index.by_step[:] = 0
     return with_tables(index, np.zeros(handles, index.tables.dtype))

@@ -1,89 +1,161 @@
 """From the sets that hold a vertex, pick the few whose darts may touch a range of its slots.
 
 Most of a repair is this question, asked of thousands of sets for each update. So the sieve throws
-the same darts as a walk, but works out only enough to say no: no logarithm, no source and no coin.
+the same darts as a walk, sixteen at a time, but works out only enough to say no. Each turn keeps
+the sets that are still undecided, and the first reads them straight from the table.
 """
 
 import math
+from typing import NamedTuple
+
+import numpy as np
 
 from .._arrays import Array, Record
-from .._native.intrinsics import count, counting, float_from_bits, load, load_broad, mix, store
+from .._native.intrinsics import (
+    bits_of,
+    counting,
+    gather,
+    load_words,
+    population,
+    prefetch_once,
+    scramble,
+    single_from_bits,
+    singles_in,
+    store,
+    to_int,
+    to_single,
+)
 from .._native.jit import inline, routine
-from .._native.vector import BROAD, LANES
-from .coins import cascade_uniform, row_key, threshold_arc, threshold_slot
-from .scratch import DRAWS, SIEVED, append
+from .._native.vector import LANES, WORDS, Lanes
+from .coins import CERTAIN, coin_key, dart_key, head_of, threshold_slot
+from .index import AHEAD
+from .scratch import PRODUCTS, TAGS, Scratch, append
 
-_MARGIN = 1e-7  # Far above the error of the walk's logarithms, over as many darts as are allowed.
-_MOST_DARTS = 300  # The product of many more uniforms would underflow.
+Span = tuple[int, int]  # The slots from the first up to the second.
+
+_ROUNDING = 2.0**-22  # More than a product in single precision can lose at each turn.
+_MOST_DARTS = 60  # The product of many more uniforms would underflow.
 _WORTH_SIEVING = 0.4  # Darts that land in the range, for each set.
+_WORTH_A_TURN = 6  # Sets. Fewer are simply passed.
+
+
+class Sieve(NamedTuple):
+    key: int
+    first: int
+    end: int
+    used: int
+    stride: float
+    certain: int  # Under lt, a bit for each class of slots modulo 32 that accepts every dart.
+    open: bool  # It would stop too few sets, so it passes them all.
+
+
+@routine
+def new_sieve(lane: Record, s: Scratch, row: Record, slots: Array, span: Span, fits: bool) -> Sieve:
+    """`fits` says that a dart lands on the same slot of the row before and after the change."""
+    (first, end), used, stride, certain = span, int(row.used), float(row.stride), 0
+    if lane.linear:
+        useful = fits and end - first < _WORTH_SIEVING * used and used + LANES < len(s.doubted)
+        certain = _list_levels(slots, row, s.doubted) if useful else 0
+    else:
+        useful = first >= 0 and end - first < _WORTH_SIEVING * stride and end < _MOST_DARTS * stride
+    return Sieve(row.salt ^ lane.stream, first, end, used, stride, certain, not useful)
 
 
 @inline
-def can_sieve(linear: bool, row: Record, first: int, end: int) -> bool:
-    if linear:
-        return bool(end - first < _WORTH_SIEVING * row.used)
-    narrow = end - first < _WORTH_SIEVING * row.stride
-    return bool(first >= 0 and narrow and end < _MOST_DARTS * row.stride)
+def _list_levels(slots: Array, row: Record, levels: Array) -> int:
+    """List the slots' levels to 30 bits, and return `certain`, or 0 if few classes are."""
+    doubtful = 0
+    for place in range(0, row.used, LANES):
+        inside = counting(place) < row.used
+        level = single_from_bits(head_of(slots, row.origin, counting(place), inside)[1] >> 32)
+        store(levels, place, to_int(level * 2.0**30))
+        doubtful |= bits_of(inside & (level < CERTAIN)) << (place & 31)
+    return ~doubtful & 0xFFFFFFFF if 5 * population(doubtful) <= 2 * min(row.used, 32) else 0
 
 
 @routine
-def sieve_cascade(
-    lane: Record, row: Record, span: tuple[int, int], columns: Array, sets: int, passed: Array
-) -> int:
-    """Copy from the SIEVED column to `passed`, and return how many.
-
-    A dart lands at -stride * log(the product of the uniforms so far), so the product says where.
-    """
-    above = math.exp(-span[0] / float(row.stride)) * (1 + _MARGIN)
-    below = math.exp(-span[1] / float(row.stride)) * (1 - _MARGIN)
-    found, turn = 0, 0
-    while sets:
-        for place in range(0, sets, BROAD):
-            key = row_key(lane, row.salt, load_broad(columns, SIEVED + place))
-            product = cascade_uniform(key, turn)
-            if turn:
-                product = product * float_from_bits(load_broad(columns, DRAWS + place))
-            store(columns, DRAWS + place, product)
-        kept = 0
-        for place in range(0, sets, LANES):
-            numbers, valid = load(columns, SIEVED + place), counting(place) < sets
-            product = float_from_bits(load(columns, DRAWS + place))
-            short = valid & (product > above)
-            hit = (valid & (product > below)) ^ short
-            if count(hit):
-                found = append(passed, found, numbers, hit)
-            append(columns, DRAWS + kept, product, short)
-            kept = append(columns, SIEVED + kept, numbers, short) - SIEVED
-        sets, turn = kept, turn + 1
+def sift(lane: Record, s: Scratch, sieve: Sieve, entries: Array, passed: Array) -> int:
+    """Put in `passed` the tags of the `entries` that need a closer look, and return how many."""
+    words, source, shift, found, turn = s.columns.view(np.uint32), entries, lane.shift, 0, 0
+    while len(source) > _WORTH_A_TURN and not sieve.open:
+        if lane.linear:
+            kept, found = _threshold_turn(lane, s, sieve, turn, source, shift, passed, found)
+        else:
+            kept, found = _cascade_turn(lane, s, sieve, turn, source, shift, passed, found)
+        source, shift, turn = words[TAGS : TAGS + kept], 0, turn + 1
+    for place in range(0, len(source), WORDS):
+        tags = _tags_at(source, place, shift)
+        found = append(passed, found, tags, tags != 0)
     return found
 
 
-@routine
-def sieve_threshold(
+@inline
+def _tags_at(source: Array, place: int, shift: int) -> Lanes:
+    prefetch_once(source, place + AHEAD)
+    return load_words(source, place, len(source) - place) >> shift
+
+
+@inline
+def _toss(lane: Record, key: int, tags: Lanes) -> Lanes:
+    return scramble(key, tags, lane.shards, lane.shard - lane.shards)
+
+
+@inline
+def _cascade_turn(
     lane: Record,
-    row: Record,
-    slots: Array,
-    span: tuple[int, int],
-    columns: Array,
-    sets: int,
+    s: Scratch,
+    sieve: Sieve,
+    turn: int,
+    source: Array,
+    shift: int,
     passed: Array,
-) -> int:
-    """The same under lt, where a set's darts end with the first that an edge accepts."""
-    origin, used = row.origin, int(row.used)
-    found, turn = 0, 0
-    while sets:
-        for place in range(0, sets, BROAD):
-            key = row_key(lane, row.salt, load_broad(columns, SIEVED + place))
-            store(columns, DRAWS + place, mix(key, turn))
-        kept = 0
-        for place in range(0, sets, LANES):
-            numbers, valid = load(columns, SIEVED + place), counting(place) < sets
-            bits = load(columns, DRAWS + place)
-            slot = threshold_slot(used, bits)
-            hit = valid & (slot >= span[0]) & (slot < span[1])
-            if count(hit):
-                found = append(passed, found, numbers, hit)
-            refused = (valid ^ hit) & (threshold_arc(slots, origin, used, bits, valid) < 0)
-            kept = append(columns, SIEVED + kept, numbers, refused) - SIEVED
-        sets, turn = kept, turn + 1
-    return found
+    found: int,
+) -> tuple[int, int]:
+    """A dart lands at -stride * log(the product of the uniforms so far), which needs no log."""
+    words, key, margin = (
+        s.columns.view(np.uint32),
+        dart_key(sieve.key, turn),
+        (turn + 2) * _ROUNDING,
+    )
+    above = math.exp(-sieve.first / sieve.stride) * (1 + margin)
+    below = math.exp(-sieve.end / sieve.stride) * (1 - margin)
+    kept = 0
+    for place in range(0, len(source), WORDS):
+        tags = _tags_at(source, place, shift)
+        product = to_single(_toss(lane, key, tags) | 1) * 2.0**-32
+        if turn:
+            product = product * singles_in(load_words(words, PRODUCTS + place, len(source) - place))
+        short = (tags != 0) & (product > above)
+        hit = ((tags != 0) & (product > below)) ^ short
+        found = append(passed, found, tags, hit)
+        append(words, PRODUCTS + kept, product, short)
+        kept = append(words, TAGS + kept, tags, short) - TAGS
+    return kept, found
+
+
+@inline
+def _threshold_turn(
+    lane: Record,
+    s: Scratch,
+    sieve: Sieve,
+    turn: int,
+    source: Array,
+    shift: int,
+    passed: Array,
+    found: int,
+) -> tuple[int, int]:
+    """A set's darts end with the first that is accepted. Going on in case of doubt is harmless."""
+    words, kept = s.columns.view(np.uint32), 0
+    key, coins = dart_key(sieve.key, turn), coin_key(sieve.key, turn)
+    for place in range(0, len(source), WORDS):
+        tags = _tags_at(source, place, shift)
+        slot = threshold_slot(sieve.used, _toss(lane, key, tags))
+        hit = (tags != 0) & (slot - sieve.first < sieve.end - sieve.first)
+        found = append(passed, found, tags, hit)
+        if sieve.certain:
+            doubtful = (slot >= sieve.used) | (sieve.certain >> (slot & 31) & 1 == 0)
+        else:
+            level = gather(s.doubted, 2 * slot, slot < sieve.used)
+            doubtful = _toss(lane, coins, tags) >> 2 >= level
+        kept = append(words, TAGS + kept, tags, ((tags != 0) ^ hit) & doubtful) - TAGS
+    return kept, found

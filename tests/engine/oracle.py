@@ -115,6 +115,13 @@ def _mix(key, counter):
     return bits ^ bits >> 31
 
 
+def _scramble(key, number):
+    bits = (number * 0x9E3779B1 + key) % 2**32
+    bits = (bits ^ bits >> 16) * 0x21F0AAAD % 2**32
+    bits = (bits ^ bits >> 15 ^ key >> 32) * 0x735A2D97 % 2**32
+    return bits ^ bits >> 15
+
+
 class PlainSampler:
     """One RR set at a time, with the engine's coins, from the layout's arrays."""
 
@@ -136,7 +143,9 @@ class PlainSampler:
 
     def _sources(self, number, vertex):
         origin, salt, direct, used, stride, total = self.rows[vertex]
-        key = (salt & _MASK ^ self.stream) + number * 0x5851F42D4C957F2D
+
+        def toss(counter):
+            return _scramble(_mix(salt & _MASK ^ self.stream, counter), number)
 
         def edge_at(index):
             source = self.slots[origin + index][0]
@@ -145,19 +154,18 @@ class PlainSampler:
 
         if self.linear:
             for turn in itertools.count() if used else ():
-                bits = _mix(key, turn)
-                index = bits % 2 ** math.ceil(math.log2(used))
-                if index < used and (bits >> 32) / 2**32 < edge_at(index)[2]:
+                index = toss(2 * turn) % 2 ** math.ceil(math.log2(used))
+                if index < used and toss(2 * turn + 1) / 2**32 * (1 - 2**-19) < edge_at(index)[2]:
                     return [edge_at(index)[1]]
             return []
         hit, place = set(range(-direct, 0)), 0
         for turn in itertools.count() if used else ():
-            place -= np.log(1 - (_mix(key, 2 * turn) % 2**52) / 2**52) * stride
+            place -= np.log((toss(2 * turn) | 1) / 2**32) * stride
             if place >= used:
                 break
             hit.add(int(place))
         return [
             source
             for head, source, level in map(edge_at, hit)
-            if (_mix(key, 2 * head + 1) >> 32) / 2**32 * total < level
+            if toss(2 * head + 1) / 2**32 * total < level
         ]

@@ -65,7 +65,7 @@ def entries(engine, pool):
             numbers = ((words >> shift) - 1) * lane["shards"] + lane["shard"]
             ranks = np.full(count, tables.vertices["rank"][handle])
             rows.append(np.column_stack((ranks, numbers, words % (1 << shift))))
-        assert index.by_step.sum() == lane["entries"] == index.tables["count"].sum()
+        assert lane["entries"] == index.tables["count"].sum()
     rows = np.concatenate(rows)
     n, held = engine.graph.vertices, engine._sample.pools[pool]
     assert (np.bincount(rows[:, 0], minlength=n) == held.degrees[tables.seats[:n]]).all()
