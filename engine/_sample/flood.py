@@ -11,7 +11,7 @@ from .._native.jit import inline, routine
 from .._native.vector import LANES
 from .arena import has_place, is_sparse, refit
 from .darts import cascade_round, start_walks, threshold_round
-from .index import Index, base_of, count_entries, erase, find, home_of, insert, seek
+from .index import LEAD, Index, base_of, count_entries, erase, find, home_of, insert, seek
 from .scratch import FOUND, WIDTH, Scratch, has_room, number_of, vertex_of
 
 # What an arc does to the vertex at its end. The walk goes on from there if that was news.
@@ -47,14 +47,8 @@ def flood(layout: Layout, index: Index, s: Scratch, action: int, arcs: Array) ->
             walks, found = threshold_round(lane, layout.slots, columns, walks, found)
         else:
             walks, found = cascade_round(lane, layout.slots, columns, walks, found)
-        for arc in columns[FOUND : FOUND + found]:
-            prefetch(index.tables, vertex_of(arc))
-        for arc in columns[FOUND : FOUND + found]:
-            table, tag = index.tables[at(vertex_of(arc))], number_of(arc) + 1
-            home, within = base_of(table) + home_of(table, tag), tag <= table.last
-            place = home if within else max(home, base_of(table) + table.end)
-            prefetch(index.arena, place)
-            prefetch(index.arena, place + (LANES - 1) * within)
+        for place in range(-2 * LEAD, 0):
+            _fetch_ahead(index, columns[FOUND : FOUND + found], place)
         if action == SUPPORT:
             _support(layout, index, s, columns[FOUND : FOUND + found])
         else:
@@ -62,10 +56,25 @@ def flood(layout: Layout, index: Index, s: Scratch, action: int, arcs: Array) ->
 
 
 @inline
+def _fetch_ahead(index: Index, arcs: Array, place: int) -> None:
+    """Prefetch for later arcs: first a table's header, and then the entry that it leads to."""
+    if place + 2 * LEAD < len(arcs):
+        prefetch(index.tables, vertex_of(arcs[at(place + 2 * LEAD)]))
+    if 0 <= place + LEAD < len(arcs):
+        arc = arcs[at(place + LEAD)]
+        table, tag = index.tables[at(vertex_of(arc))], number_of(arc) + 1
+        home, within = base_of(table) + home_of(table, tag), tag <= table.last
+        address = home if within else max(home, base_of(table) + table.end)
+        prefetch(index.arena, address)
+        prefetch(index.arena, address + (LANES - 1) * within)
+
+
+@inline
 def _support(layout: Layout, index: Index, s: Scratch, arcs: Array) -> None:
     tally, arena, lane, shift = s.tally[0], index.arena, index.lane[0], index.lane[0].shift
     doubt, height = 1 << (shift - 1), tally.stack
-    for arc in arcs:
+    for turn, arc in enumerate(arcs):
+        _fetch_ahead(index, arcs, turn)
         number, vertex = number_of(arc), vertex_of(arc)
         table = index.tables[at(vertex)]
         tag, news = number + 1, True
@@ -96,7 +105,8 @@ def _support(layout: Layout, index: Index, s: Scratch, arcs: Array) -> None:
 def _withdraw(layout: Layout, index: Index, s: Scratch, arcs: Array, wipe: bool) -> None:
     tally, arena, shift = s.tally[0], index.arena, index.lane[0].shift
     doubt, height = 1 << (shift - 1), tally.stack
-    for arc in arcs:
+    for turn, arc in enumerate(arcs):
+        _fetch_ahead(index, arcs, turn)
         number, vertex = number_of(arc), vertex_of(arc)
         table = index.tables[at(vertex)]
         address = find(arena, table, number + 1, shift)

@@ -58,6 +58,7 @@ CHANGE = struct(vertex="i4", change="i4")
 DENSITY_BITS = 30
 PREFIX = 2  # Words before a table, which hold its owner and its capacity.
 AHEAD = 256  # Words that a scan prefetches, since the processor's own prefetching stops at a page.
+LEAD = 12  # Tables to prefetch ahead, at a steady pace, since some processors drop most of a burst.
 _BYTES_PER_TABLE = TABLE.itemsize + CHANGE.itemsize
 
 

@@ -17,7 +17,7 @@ from .arena import is_sparse, refit
 from .coins import seat_of
 from .flood import RUINED, SUPPORT, WIPE, flood, prepare
 from .grid import size_of, step_of
-from .index import Index, base_of, count_entries, report, seek, share_of, trim
+from .index import LEAD, Index, base_of, count_entries, home_of, report, seek, share_of, trim
 from .scratch import FOUND, WIDTH, Scratch, pair
 
 _ROOTS = 1 << 13
@@ -74,12 +74,13 @@ def _cut_tails(index: Index, s: Scratch) -> None:
             listed[at(found)] = vertex
             found += tables[at(vertex)].last > sets
             vertex += 1
-        for owner in listed[:found]:
-            end = base_of(tables[at(owner)]) + tables[at(owner)].end
-            prefetch(index.arena, end - 1)
-            prefetch(index.arena, end - LANES)
-        for owner in listed[:found]:
-            _cut_tail(index, owner)
+        for turn in range(-LEAD, found):
+            if turn + LEAD < found:
+                table = tables[at(listed[at(turn + LEAD)])]
+                prefetch(index.arena, base_of(table) + table.end - 1)
+                prefetch(index.arena, base_of(table) + home_of(table, sets) - 1)
+            if turn >= 0:
+                _cut_tail(index, listed[at(turn)])
 
 
 @inline
