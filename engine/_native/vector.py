@@ -14,7 +14,7 @@ from numba.extending import lower_builtin, models, register_model
 
 LANES = 8  # Of 64 bits.
 WORDS = 16  # Of 32 bits.
-# Of 64 bits, in four registers. A hash is one long chain of multiplications, and the processor looks
+# Of 64 bits, in four registers. A hash is one long chain of multiplications, and a processor looks
 # too few instructions ahead to overlap four of them unless they are interleaved.
 BROAD = 32
 

@@ -11,9 +11,7 @@ from .._native.vector import WORDS
 from .index import DENSITY_BITS, PREFIX, Index, base_of, home_of, share_of
 
 _FILL = 0.7
-_GAPLESS = (
-    24  # A table with no more entries than this has density 0, and is searched from its start.
-)
+_GAPLESS = 24  # Up to so many entries, a table has density 0, and is searched from its start.
 
 
 @inline

@@ -1,13 +1,13 @@
-"""The inverted index, which is all that is stored of the sample: for each vertex, its sets in order.
+"""The inverted index, the only copy of the sample: for each vertex, its sets in order.
 
-A lane is one shard's slice of one pool. A table is a sorted array with gaps, in the lane's arena. An
-entry is 32 bits, and 0 is a gap:
+A lane is one shard's slice of one pool. A table is a sorted array with gaps, in the lane's arena.
+An entry is 32 bits, and 0 is a gap:
 
     tag, which is the set number + 1 | doubted | support
 
-The sets that hold a vertex are spread evenly over the set numbers, so an entry lies at its tag times
-the table's density, or a little after. It is found as in a hash table. But the latest sets are at
-the end, where building and resizing touch the same few cache lines again and again.
+The sets that hold a vertex are spread evenly over the set numbers, so an entry lies at its tag
+times the table's density, or a little after. It is found as in a hash table. But the latest sets
+are at the end, where building and resizing touch the same few cache lines again and again.
 
 `support` counts the live arcs into the vertex from members of the set, plus one for the root. It
 sticks at its largest value. `doubted` is set only during a retraction.
@@ -139,7 +139,7 @@ def erase(arena: Array, table: Record, address: int, shift: int) -> None:
 
 @inline
 def trim(arena: Array, table: Record, address: int, shift: int) -> None:
-    """End the table at its last entry before `address`. With none, its capacity stops the search."""
+    """End the table at its last entry before `address`. If it has none, its prefix stops this."""
     while True:
         start = max(address - LANES, 0)
         found = beyond((load(arena, start) != 0) & (counting(start) < address))

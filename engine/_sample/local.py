@@ -1,4 +1,4 @@
-"""The shards of one process, with a thread each: all of them, or the one that a remote worker has."""
+"""The shards of one process, with a thread each: all of them, or a remote worker's one."""
 
 from collections.abc import Sequence
 
@@ -23,7 +23,7 @@ class Nearby:
 
 
 class Local(Nearby):
-    """Each method returns a list with every shard's result. `work` is an estimate in nanoseconds."""
+    """Each method returns every shard's result. `work` is an estimate in nanoseconds."""
 
     def __init__(self, numbers: Sequence[int], total: int, seed: int, linear: bool) -> None:
         super().__init__(len(numbers))
@@ -58,9 +58,9 @@ class Local(Nearby):
                 return [[shard.report(0), shard.report(1)] for shard in self.shards]
             kind = orders.RETRY
 
-    def latest(self, work: float, vertices: Array, step: int) -> list[Array]:
-        """What pool 1's last step gave to each vertex's degree, and then to all together."""
-        counts = np.empty((len(self.shards), len(vertices) + 1), np.int64)
+    def latest(self, work: float, vertices: Array, step: int, depth: int) -> list[Array]:
+        """`count_latest`, in pool 1."""
+        counts = np.empty((len(self.shards), depth * len(vertices) + 1), np.int64)
         self._issue((orders.LATEST, 0, step, 0.0), work, vertices, counts=counts.ravel())
         return list(counts)
 

@@ -141,11 +141,12 @@ def _take_in(shards: Array, pool: int, ranking: Ranking) -> bool:
 
 @inline
 def _look(layout: Layout, shards: Array, search: Search) -> None:
-    state, counts = search.state[0], search.counts
-    asked = search.witnesses[: state.witnesses]
+    state = search.state[0]
+    asked, length = search.witnesses[: state.witnesses], state.depth * state.witnesses + 1
+    counts = search.counts[: len(shards) * length]
     order = Order(orders.LATEST, 0, state.step, 0.0, shards, layout, layout, asked, asked, counts)
     issue(order, 0.0)
-    for place in range(state.witnesses + 1):
+    for place in range(length):
         for shard in range(1, len(shards)):
-            counts[place] += counts[shard * (len(asked) + 1) + place]
+            counts[place] += counts[shard * length + place]
     state.looked = True

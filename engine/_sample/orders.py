@@ -19,13 +19,11 @@ from .team import DESK, share
 SCRATCH = 2
 PINS = (DESK + 1, 2 * len(Scratch._fields))
 
-FILL = (
-    0  # An empty lane with `size` sets. It should expect `scale` times the degrees in `vertices`.
-)
+FILL = 0  # An empty lane with `size` sets, expecting `scale` times the degrees in `vertices`.
 RESIZE = 1
 REPAIR = 2  # Both lanes, after a change in the rows of `vertices` and the seats of `ranks`.
 RETRY = 3  # The repair of those lanes that had too many arcs.
-LATEST = 4  # Count what the step before step `size` gave to `vertices`, and to all together.
+LATEST = 4  # Count what the last steps before step `size` gave to `vertices`. See `count_latest`.
 UNCOVER = 5  # With a width in `size`, only the sets rooted at `ranks`.
 GAINS = 6  # Count the uncovered sets of `vertices`. The first `size` of them cover theirs.
 
@@ -47,17 +45,9 @@ class Order(NamedTuple):
 
 NO_IDS, NO_COUNTS = np.zeros(0, np.int32), np.zeros(0, np.int64)
 
+_NO_SHARDS, _NO_LAYOUT = np.zeros((0, *PINS), np.int64), empty_layout()
 _order_at = borrower(
-    Order(
-        0,
-        0,
-        0,
-        0.0,
-        np.zeros((0, *PINS), np.int64),
-        *[empty_layout()] * 2,
-        *[NO_IDS] * 2,
-        NO_COUNTS,
-    )
+    Order(0, 0, 0, 0.0, _NO_SHARDS, _NO_LAYOUT, _NO_LAYOUT, NO_IDS, NO_IDS, NO_COUNTS)
 )
 
 
@@ -96,7 +86,9 @@ def obey(job: int, shard: int) -> int:
     elif order.kind == UNCOVER:
         uncover(index, s, order.size, order.ranks)
     elif order.kind == LATEST:
-        count_latest(index, vertices, order.size, order.counts[shard * (len(vertices) + 1) :])
+        length = len(order.counts) // len(order.shards)
+        depth = (length - 1) // max(len(vertices), 1)
+        count_latest(index, vertices, order.size, depth, order.counts[shard * length :])
     elif order.kind <= RESIZE:
         if order.kind == FILL:
             plan_tables(index, vertices, order.scale, order.size)

@@ -92,8 +92,8 @@ class Pool:
         work = READ_COST * self.degrees[vertices].sum()
         return _summed(self._crew.call("gains", work, self.number, vertices, seeds))
 
-    def latest(self, vertices: Array, step: int) -> Array:
-        return _summed(self._crew.call("latest", 0, vertices, step))
+    def latest(self, vertices: Array, step: int, depth: int) -> Array:
+        return _summed(self._crew.call("latest", 0, vertices, step, depth))
 
 
 def _summed(parts: list[Array]) -> Array:

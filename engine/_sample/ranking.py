@@ -1,7 +1,7 @@
 """A pool's degrees, summed over the shards and kept in rough order.
 
-This is the paper's linked list, with buckets about 1% wide so that a degree can move any distance
-in O(1). The leaders are read from the top buckets, at the cost of those within 1% of them. They
+This is the paper's linked list, with buckets about 5% wide so that a degree can move any distance
+in O(1). The leaders are read from the top buckets, at the cost of those within 5% of them. They
 come as keys, which sort by falling degree and then by rising rank.
 """
 

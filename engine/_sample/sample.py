@@ -80,7 +80,8 @@ class Sample:
             return RESTART
         pool, size = self.pools[state["pool"]], int(state["size"])
         if order == LOOK:
-            counts = self.sizing.latest(search.witnesses[: state["witnesses"]], int(state["step"]))
+            witnesses = search.witnesses[: state["witnesses"]]
+            counts = self.sizing.latest(witnesses, int(state["step"]), int(state["depth"]))
             search.counts[: len(counts)], state["looked"] = counts, True
         elif order != RESIZE or not pool.resize(size):
             budget = int(state["budget"] * state["ratio"] ** pool.number)

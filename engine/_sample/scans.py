@@ -62,14 +62,18 @@ def cover(index: Index, s: Scratch, vertex: int) -> int:
 
 
 @routine
-def count_latest(index: Index, vertices: Array, step: int, counts: Array) -> None:
-    """Count what the step before `step` gave to each vertex's degree, and at least to all together."""
+def count_latest(index: Index, vertices: Array, step: int, depth: int, counts: Array) -> None:
+    """Count what each vertex would lose if the pool went back from `step` by 1 to `depth` steps.
+
+    After those rows comes a number of entries that one step back would surely take away.
+    """
     lane = index.lane[0]
-    tag = share_of(lane, size_of(step - 1)) + 1
-    for place in range(len(vertices)):
-        table, found = index.tables[vertices[place]], 0
-        end = base_of(table) + table.end
-        for address in range(base_of(table) + home_of(table, tag), end, WORDS):
-            found += count(load_words(index.arena, address, end - address) >= tag << lane.shift)
-        counts[place] = found
-    counts[len(vertices)] = lane.latest
+    for back in range(depth):
+        tag = share_of(lane, size_of(step - 1 - back)) + 1
+        for place in range(len(vertices)):
+            table, found = index.tables[vertices[place]], 0
+            end = base_of(table) + table.end
+            for address in range(base_of(table) + home_of(table, tag), end, WORDS):
+                found += count(load_words(index.arena, address, end - address) >= tag << lane.shift)
+            counts[back * len(vertices) + place] = found
+    counts[depth * len(vertices)] = lane.latest

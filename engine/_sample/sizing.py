@@ -16,12 +16,13 @@ from .._native.pins import unpinner
 from .grid import MOST_SETS, size_of, step_of
 from .ranking import Ranking, collect, kth_degree, rank_of, reached
 
-# Orders. RESIZE and BUILD are for `pool` and `size`; LOOK is for `witnesses` and `step`.
+# Orders. RESIZE and BUILD are for `pool` and `size`; LOOK is for `witnesses`, `step` and `depth`.
 DONE, LOOK, RESIZE, BUILD = range(4)
 
 _FIRST_SIZE = 16
 _PILOT = 1 / 32  # From this much progress, the final size can be estimated well.
 _MOST_WITNESSES = 32
+_MOST_DEPTH = 32
 
 RULE = struct(vertices="i8", degree="i8")
 STATE = struct(
@@ -29,6 +30,7 @@ STATE = struct(
     size="i8",
     forced="?",  # The order is for the smallest possible growth, so it must be carried out.
     step="i8",
+    depth="i8",
     witnesses="i8",
     looked="?",  # `counts` holds the answer to LOOK.
     holding="?",  # The rules hold.
@@ -56,7 +58,7 @@ class Search(NamedTuple):
 
 def new_search(shards: int) -> Search:
     witnesses = np.zeros(_MOST_WITNESSES, np.int32)
-    counts = np.zeros(shards * (_MOST_WITNESSES + 1), np.int64)
+    counts = np.zeros(shards * (_MOST_DEPTH * _MOST_WITNESSES + 1), np.int64)
     return Search(np.zeros(1, STATE), np.zeros(2, RULE), witnesses, counts)
 
 
@@ -110,17 +112,20 @@ def _next_size(g: Tables, search: Search, ranking: Ranking) -> int:
         state.enough = min(state.enough, step)
     else:
         state.too_small = step
-    if state.looked and _last_step_is_needed(search, ranking):
-        state.too_small = step - 1
-    if state.enough - state.too_small == 1:
-        state.looked = False
-        return size_of(state.enough)
+    looked, state.looked = state.looked, False
+    back = _steps_to_failure(search, ranking) if looked else 0
+    if back:
+        state.too_small = max(state.too_small, step - back)
+    if back or state.enough - state.too_small == 1:
+        return size_of(state.too_small + 1)
     estimate = step_of(_estimate(search, ranking))
-    if stops and step - 2 <= estimate and not state.looked and step == state.enough:
-        state.step = step
+    depth = max(step - estimate, 0) * 3 // 2 + 3
+    if stops and step == state.enough and not looked and depth <= _MOST_DEPTH:
+        state.step, state.depth = step, min(depth, step - state.too_small)
         _choose_witnesses(g, search, ranking)
         return -1
-    state.looked = False
+    if looked and state.holding:
+        estimate = min(estimate, step - state.depth)
     return size_of(_move(state, step, estimate, -1 if stops else 1))
 
 
@@ -157,18 +162,28 @@ def _choose_witnesses(g: Tables, search: Search, ranking: Ranking) -> None:
     """The vertices that have barely reached the binding rule's degree. One usually settles it."""
     state = search.state[0]
     degree = search.rules[state.binding].degree
-    near = collect(ranking, g.vertices, degree, degree + 8 + degree // 1024, _MOST_WITNESSES)
+    most = degree + 8 + degree * state.depth // 1024
+    near = collect(ranking, g.vertices, degree, most, _MOST_WITNESSES)
     state.witnesses = min(near, _MOST_WITNESSES) if state.holding else 0
     for place in range(state.witnesses):
         search.witnesses[place] = g.seats[rank_of(ranking.keys[place])]
 
 
 @inline
-def _last_step_is_needed(search: Search, ranking: Ranking) -> bool:
-    """Whether the answer to LOOK proves that the pool would not stop one step earlier."""
-    state = search.state[0]
-    rule, left = search.rules[state.binding], ranking.signals[state.binding].reached
-    for place in range(state.witnesses):
-        left -= ranking.nodes[search.witnesses[place]].degree - search.counts[place] < rule.degree
-    within_budget = ranking.pool[0].entries - search.counts[state.witnesses] < state.budget
-    return bool(within_budget and (left < rule.vertices or not state.holding))
+def _steps_to_failure(search: Search, ranking: Ranking) -> int:
+    """The fewest steps back at which the answer to LOOK proves that the pool would not stop, or 0.
+
+    Looking costs far less than dropping sets only to find that they were needed.
+    """
+    state, counts = search.state[0], search.counts
+    if ranking.pool[0].entries - counts[state.depth * state.witnesses] >= state.budget:
+        return 0
+    rule = search.rules[state.binding]
+    for back in range(state.depth):
+        left = ranking.signals[state.binding].reached
+        for place in range(state.witnesses):
+            degree = ranking.nodes[search.witnesses[place]].degree
+            left -= degree - counts[back * state.witnesses + place] < rule.degree
+        if left < rule.vertices or not state.holding:
+            return back + 1
+    return 0
