@@ -21,8 +21,8 @@ def _floats(kind: Vector) -> Vector:
     return Vector(types.float64, kind.count)
 
 
-def _suffix(vector: Any) -> str:
-    return f"v{vector.count}{vector.element.intrinsic_name}"
+def _suffix(shape: Any) -> str:
+    return "i64" if shape == I64 else f"v{shape.count}{shape.element.intrinsic_name}"
 
 
 @gives(lambda *kinds: common(*kinds) or types.int64)
@@ -65,10 +65,8 @@ def scramble(site: Site, key: Any, values: Any, step: Any, offset: Any) -> Any:
 
 @gives(lambda kind: kind)
 def bit_length(site: Site, value: Any) -> Any:
-    name = "i64" if site.result == types.int64 else _suffix(site.shape)
-    return site.builder.sub(
-        site.constant(64), site.call(f"llvm.ctlz.{name}", site.shape, value, I1(0))
-    )
+    zeros = site.call(f"llvm.ctlz.{_suffix(site.shape)}", site.shape, value, I1(0))
+    return site.builder.sub(site.constant(getattr(site.shape, "element", I64).width), zeros)
 
 
 @gives(types.int64)
@@ -162,9 +160,9 @@ def bits_of(site: Site, mask: Any) -> Any:
     return site.bits(mask)
 
 
-@gives(types.int64)
+@gives(lambda kind: kind)
 def population(site: Site, bits: Any) -> Any:
-    return site.builder.ctpop(bits)
+    return site.call(f"llvm.ctpop.{_suffix(site.shape)}", site.shape, bits)
 
 
 @gives(types.int64)

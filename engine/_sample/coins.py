@@ -8,7 +8,6 @@ found without a search.
 from .._arrays import Array, Record
 from .._layout import HOLE, NOBODY, PIECE
 from .._native.intrinsics import (
-    bit_length,
     bits_of_float,
     count,
     float_from_bits,
@@ -27,9 +26,6 @@ from .._native.jit import inline
 from .._native.vector import BROAD, Lanes
 from .scratch import CURSOR, GAP, KEY, NUMBER, number_of
 
-# Under lt, even weights give levels just below 1. From this level on, every coin is accepted.
-CERTAIN = 1 - 2.0**-19
-
 _ONE = 0x3FF << 52
 _ROOT_HALF = 0x3FE6A09E667F3BCD  # The bits of sqrt(1/2).
 _LN2 = 0.6931471805599453
@@ -43,14 +39,13 @@ def low_half(words: Lanes) -> Lanes:
 
 @inline
 def dart_key(row_key: Lanes, turn: Lanes) -> Lanes:
-    """A row's key is its vertex's salt ^ the pool's stream. Each dart and coin has one of its own."""
+    """A row's key is its vertex's salt ^ the pool's stream. Each dart and coin gets its own."""
     return mix(row_key, 2 * turn)
 
 
 @inline
-def coin_key(row_key: Lanes, number: Lanes) -> Lanes:
-    """Under lt a coin goes with each dart, and otherwise with each edge's head slot."""
-    return mix(row_key, 2 * number + 1)
+def _coin_key(row_key: Lanes, head: Lanes) -> Lanes:
+    return mix(row_key, 2 * head + 1)
 
 
 @inline
@@ -60,7 +55,7 @@ def _toss(lane: Record, key: Lanes, walk: Lanes) -> Lanes:
 
 
 @inline
-def _uniform(bits: Lanes) -> Lanes:
+def uniform_of(bits: Lanes) -> Lanes:
     """A number in [0, 1), from 32 bits."""
     return float_from_bits(bits << 20 | _ONE) - 1.0
 
@@ -74,7 +69,7 @@ def throw_darts(lane: Record, columns: Array, walks: int) -> None:
     for place in range(0, walks, BROAD):
         walk = load_broad(columns, NUMBER + place)
         key = dart_key(load_broad(columns, KEY + place), low_half(walk))
-        uniform = bits_of_float(_uniform(_toss(lane, key, walk) | 1))
+        uniform = bits_of_float(uniform_of(_toss(lane, key, walk) | 1))
         exponent = (uniform - _ROOT_HALF) >> 52
         near_one = float_from_bits(uniform - (exponent << 52))
         s = (near_one - 1.0) / (near_one + 1.0)
@@ -116,38 +111,10 @@ def cascade_arc(
 ) -> Lanes:
     """The source of the edge that `head_of` gave, if its coin is live, or else NOBODY."""
     head, slot = edge
-    live = _uniform(_toss(lane, coin_key(key, head), walk)) * total < single_from_bits(slot >> 32)
+    live = uniform_of(_toss(lane, _coin_key(key, head), walk)) * total < single_from_bits(
+        slot >> 32
+    )
     return where(live, low_half(slot), NOBODY)
-
-
-@inline
-def threshold_dart(lane: Record, walk: Lanes, key: Lanes) -> Lanes:
-    """Under lt, a walk's next dart, with its coin in the high half."""
-    coin = _toss(lane, coin_key(key, low_half(walk)), walk)
-    return coin << 32 | _toss(lane, dart_key(key, low_half(walk)), walk)
-
-
-@inline
-def draw_darts(lane: Record, columns: Array, walks: int) -> None:
-    """Fill the GAP column with each walk's `threshold_dart`."""
-    for place in range(0, walks, BROAD):
-        walk, key = load_broad(columns, NUMBER + place), load_broad(columns, KEY + place)
-        store(columns, GAP + place, threshold_dart(lane, walk, key))
-
-
-@inline
-def threshold_slot(used: Lanes, bits: Lanes) -> Lanes:
-    """Under lt the low bits pick the slot, so half of the darts stay when the span doubles."""
-    return bits & ((1 << bit_length(used - 1)) - 1)
-
-
-@inline
-def threshold_arc(slots: Array, origin: Lanes, used: Lanes, bits: Lanes, valid: Lanes) -> Lanes:
-    """Under lt, the source of the edge that accepts the dart `bits`, or NOBODY."""
-    index = threshold_slot(used, bits)
-    _, slot = head_of(slots, origin, index, valid & (index < used))
-    coin = _uniform(bits >> 32 & 0xFFFFFFFF) * CERTAIN
-    return where(coin < single_from_bits(slot >> 32), low_half(slot), NOBODY)
 
 
 @inline

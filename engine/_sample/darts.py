@@ -9,12 +9,11 @@ from .._layout import ROW_WORDS, Layout
 from .._native.intrinsics import count, counting, gather, load, single_from_bits, to_float
 from .._native.jit import inline
 from .._native.vector import LANES, Lanes
-from .coins import cascade_arc, draw_darts, head_of, land, low_half, threshold_arc, throw_darts
+from .coins import cascade_arc, head_of, land, low_half, throw_darts
 from .index import Index
 from .scratch import (
     CURSOR,
     FOUND,
-    GAP,
     KEY,
     NUMBER,
     ORIGIN,
@@ -27,6 +26,7 @@ from .scratch import (
     pair,
     vertex_of,
 )
+from .threshold import draw_darts, drawn, threshold_arc
 
 
 @inline
@@ -95,7 +95,7 @@ def threshold_round(
     for place in range(0, walks, LANES):
         number, valid = load(columns, NUMBER + place), counting(place) < walks
         origin, used = load(columns, ORIGIN + place), load(columns, USED + place)
-        source = threshold_arc(slots, origin, used, load(columns, GAP + place), valid)
+        source = threshold_arc(slots, origin, used, drawn(columns, place), valid)
         found = _note(columns, found, number, source)
         kept = _keep(columns, place, kept, number + 1, valid & (source < 0))
     return kept, found

@@ -24,22 +24,10 @@ from .._native.intrinsics import (
 )
 from .._native.jit import inline, routine
 from .._native.vector import LANES, Lanes
-from .coins import (
-    cascade_arc,
-    draw_darts,
-    head_of,
-    land,
-    runs_of,
-    set_rooted_at,
-    threshold_arc,
-    threshold_dart,
-    threshold_slot,
-    throw_darts,
-)
+from .coins import cascade_arc, head_of, land, runs_of, set_rooted_at, throw_darts
 from .index import AHEAD, Index, base_of
 from .scratch import (
     CURSOR,
-    GAP,
     KEY,
     NUMBER,
     SIEVE_WIDTH,
@@ -51,6 +39,7 @@ from .scratch import (
     pair,
 )
 from .sieve import Span, new_sieve, sift
+from .threshold import Dart, dart_of, draw_darts, drawn, landing, threshold_arc
 
 
 class _Side(NamedTuple):
@@ -101,8 +90,9 @@ def _fetch(old: Layout, new: Layout, index: Index, vertex: int) -> None:
     table = index.tables[vertex]
     for offset in range(0, min(table.end, AHEAD), 16):
         prefetch_once(index.arena, base_of(table) + offset)
-    prefetch(old.slots, old.rows[vertex].origin)
-    prefetch(new.slots, new.rows[vertex].origin)
+    for offset in range(0, min(new.rows[vertex].used, AHEAD // 2) + 1, 8):
+        prefetch(old.slots, old.rows[vertex].origin + offset)
+        prefetch(new.slots, new.rows[vertex].origin + offset)
 
 
 @inline
@@ -117,7 +107,9 @@ def _compare(index: Index, s: Scratch, vertex: int, row: Record, was: _Side, now
     span = _differing(was, now, table.count)
     if span[0] >= span[1]:
         return
-    sieve = new_sieve(lane, s, row, now.slots, span, _alike(was, now))
+    if lane.linear and bit_length(was.end - 1) < bit_length(now.end - 1):
+        span = span[0], 2 * now.end  # With a new octave, darts that had a slot may now miss.
+    sieve = new_sieve(lane, s, row, now.slots, span, was.end <= now.end)
     entries = index.arena[base_of(table) : base_of(table) + table.end]
     tags, waiting = s.stack.view(np.uint32), 0
     for start in range(0, len(entries), SIEVE_WIDTH):
@@ -160,9 +152,6 @@ def _differing(was: _Side, now: _Side, sets: int) -> Span:
         differs = (old_head != new_head) | (old_slot != new_slot)
         if count(differs):
             low, high = min(low, place + first(differs)), place + beyond(differs)
-    if not _alike(was, now):
-        low = min(low, end - 1)
-        high = max(high, low + 1)  # Under lt, a new span alone moves darts.
     return low, high
 
 
@@ -170,12 +159,6 @@ def _differing(was: _Side, now: _Side, sets: int) -> Span:
 def _edges_at(side: _Side, index: Lanes, wanted: Lanes) -> tuple[Lanes, Lanes]:
     inside = wanted & (index >= side.first) & (index < side.end)
     return head_of(side.slots, side.origin, index, inside)
-
-
-@inline
-def _alike(was: _Side, now: _Side) -> bool:
-    """Whether a dart lands on the same slot in both rows, under lt."""
-    return bool(bit_length(was.end - 1) == bit_length(now.end - 1))
 
 
 @inline
@@ -203,15 +186,15 @@ def _threshold_round(
     lane: Record, s: Scratch, was: _Side, now: _Side, span: Span, walks: int
 ) -> int:
     """A walk ends at the first dart that either row accepts."""
-    columns, kept, alike = s.columns, 0, _alike(was, now)
+    columns, kept = s.columns, 0
     draw_darts(lane, columns, walks)
     for place in range(0, walks, LANES):
         number, key = load(columns, NUMBER + place), load(columns, KEY + place)
-        bits, valid = load(columns, GAP + place), counting(place) < walks
-        gained = _threshold_arc(now, bits, valid)
-        goes_on, slot = valid & (gained < 0), threshold_slot(now.end, bits)
-        if not alike or count(valid & (slot >= span[0]) & (slot < span[1])):
-            lost = _threshold_arc(was, bits, valid)
+        dart, valid = drawn(columns, place), counting(place) < walks
+        gained = _threshold_arc(now, dart, valid)
+        goes_on, slot = valid & (gained < 0), landing(max(now.end, 1), dart)
+        if now.end < was.end or count(valid & (slot >= span[0]) & (slot < span[1])):
+            lost = _threshold_arc(was, dart, valid)
             goes_on, differs = goes_on & (lost < 0), valid & (lost != gained)
             lost = _pick(lane, was, lost, key, number, differs)
             gained = _pick(lane, now, gained, key, number, differs)
@@ -221,8 +204,8 @@ def _threshold_round(
 
 
 @inline
-def _threshold_arc(side: _Side, bits: Lanes, valid: Lanes) -> Lanes:
-    return threshold_arc(side.slots, side.origin, max(side.end, 1), bits, valid & (side.end > 0))
+def _threshold_arc(side: _Side, dart: Dart, valid: Lanes) -> Lanes:
+    return threshold_arc(side.slots, side.origin, max(side.end, 1), dart, valid & (side.end > 0))
 
 
 @inline
@@ -232,9 +215,7 @@ def _pick(
     """Where `source` is not yet known, throw further darts until the row accepts one."""
     while side.end and count(wanted & (source < 0)):
         walk = walk + 1
-        source = where(
-            source < 0, _threshold_arc(side, threshold_dart(lane, walk, key), wanted), source
-        )
+        source = where(source < 0, _threshold_arc(side, dart_of(lane, walk, key), wanted), source)
     return source
 
 

@@ -12,7 +12,7 @@ from .._native.intrinsics import (
     store,
 )
 from .._native.jit import inline, routine
-from .._native.vector import BROAD, LANES, WORDS
+from .._native.vector import BROAD, WORDS
 from .arena import is_sparse, refit
 from .coins import seat_of
 from .flood import RUINED, SUPPORT, WIPE, flood, prepare

@@ -27,9 +27,10 @@ from .._native.intrinsics import (
 )
 from .._native.jit import inline, routine
 from .._native.vector import LANES, WORDS, Lanes
-from .coins import CERTAIN, coin_key, dart_key, head_of, threshold_slot
+from .coins import dart_key, head_of
 from .index import AHEAD
 from .scratch import PRODUCTS, TAGS, Scratch, append
+from .threshold import CERTAIN, COIN, OCTAVES, PLACE, RETRIES, slot_of, word_of
 
 Span = tuple[int, int]  # The slots from the first up to the second.
 
@@ -51,10 +52,11 @@ class Sieve(NamedTuple):
 
 @routine
 def new_sieve(lane: Record, s: Scratch, row: Record, slots: Array, span: Span, fits: bool) -> Sieve:
-    """`fits` says that a dart lands on the same slot of the row before and after the change."""
+    """`fits` says that a dart outside `span` landed on the same slot before the change."""
     (first, end), used, stride, certain = span, int(row.used), float(row.stride), 0
     if lane.linear:
-        useful = fits and end - first < _WORTH_SIEVING * used and used + LANES < len(s.doubted)
+        narrow = min(end, used) - first < _WORTH_SIEVING * used
+        useful = fits and narrow and used + LANES < len(s.doubted)
         certain = _list_levels(slots, row, s.doubted) if useful else 0
     else:
         useful = first >= 0 and end - first < _WORTH_SIEVING * stride and end < _MOST_DARTS * stride
@@ -96,11 +98,6 @@ def _tags_at(source: Array, place: int, shift: int) -> Lanes:
 
 
 @inline
-def _toss(lane: Record, key: int, tags: Lanes) -> Lanes:
-    return scramble(key, tags, lane.shards, lane.shard - lane.shards)
-
-
-@inline
 def _cascade_turn(
     lane: Record,
     s: Scratch,
@@ -112,17 +109,15 @@ def _cascade_turn(
     found: int,
 ) -> tuple[int, int]:
     """A dart lands at -stride * log(the product of the uniforms so far), which needs no log."""
-    words, key, margin = (
-        s.columns.view(np.uint32),
-        dart_key(sieve.key, turn),
-        (turn + 2) * _ROUNDING,
-    )
+    words, key = s.columns.view(np.uint32), dart_key(sieve.key, turn)
+    margin = (turn + 2) * _ROUNDING
     above = math.exp(-sieve.first / sieve.stride) * (1 + margin)
     below = math.exp(-sieve.end / sieve.stride) * (1 - margin)
     kept = 0
     for place in range(0, len(source), WORDS):
         tags = _tags_at(source, place, shift)
-        product = to_single(_toss(lane, key, tags) | 1) * 2.0**-32
+        bits = scramble(key, tags, lane.shards, lane.shard - lane.shards)
+        product = to_single(bits | 1) * 2.0**-32
         if turn:
             product = product * singles_in(load_words(words, PRODUCTS + place, len(source) - place))
         short = (tags != 0) & (product > above)
@@ -145,17 +140,17 @@ def _threshold_turn(
     found: int,
 ) -> tuple[int, int]:
     """A set's darts end with the first that is accepted. Going on in case of doubt is harmless."""
-    words, kept = s.columns.view(np.uint32), 0
-    key, coins = dart_key(sieve.key, turn), coin_key(sieve.key, turn)
+    words, key, kept = s.columns.view(np.uint32), dart_key(sieve.key, turn), 0
     for place in range(0, len(source), WORDS):
         tags = _tags_at(source, place, shift)
-        slot = threshold_slot(sieve.used, _toss(lane, key, tags))
+        octaves, spot = word_of(lane, key, tags, OCTAVES), word_of(lane, key, tags, PLACE)
+        slot = slot_of(sieve.used, octaves, spot, word_of(lane, key, tags, RETRIES))
         hit = (tags != 0) & (slot - sieve.first < sieve.end - sieve.first)
         found = append(passed, found, tags, hit)
         if sieve.certain:
             doubtful = (slot >= sieve.used) | (sieve.certain >> (slot & 31) & 1 == 0)
         else:
             level = gather(s.doubted, 2 * slot, slot < sieve.used)
-            doubtful = _toss(lane, coins, tags) >> 2 >= level
+            doubtful = word_of(lane, key, tags, COIN) >> 2 >= level
         kept = append(words, TAGS + kept, tags, ((tags != 0) ^ hit) & doubtful) - TAGS
     return kept, found

@@ -122,6 +122,21 @@ def _scramble(key, number):
     return bits ^ bits >> 15
 
 
+def landing(used, octaves, place, retries):
+    """The slot of an lt dart, which is `used` or more if it misses."""
+
+    def among(span):
+        reached = octaves % span
+        start = 2 ** reached.bit_length() // 2
+        word = place if reached.bit_count() % 2 else place ^ octaves
+        return start + word % start if reached else 0
+
+    span = 2 ** math.ceil(math.log2(used))
+    tries = [among(span), retries % span] + [(retries >> 16) % span] * (span <= 2**16)
+    slot = next((slot for slot in tries if slot < used), used)
+    return among(span // 2) if slot < span // 2 else slot
+
+
 class PlainSampler:
     """One RR set at a time, with the engine's coins, from the layout's arrays."""
 
@@ -154,8 +169,10 @@ class PlainSampler:
 
         if self.linear:
             for turn in itertools.count() if used else ():
-                index = toss(2 * turn) % 2 ** math.ceil(math.log2(used))
-                if index < used and toss(2 * turn + 1) / 2**32 * (1 - 2**-19) < edge_at(index)[2]:
+                key = _mix(salt & _MASK ^ self.stream, 2 * turn)
+                *words, coin = (_scramble(key, 4 * number + word) for word in range(4))
+                index = landing(used, *words)
+                if index < used and coin / 2**32 * (1 - 2**-19) < edge_at(index)[2]:
                     return [edge_at(index)[1]]
             return []
         hit, place = set(range(-direct, 0)), 0
