@@ -14,6 +14,8 @@ from .emit import I32, I64, Site, gives
 
 T = TypeVar("T")
 
+_X86 = platform.machine().lower() in ("x86_64", "amd64")
+
 _allocate = ctypes.PYFUNCTYPE(ctypes.c_void_p)(("PyThread_allocate_lock", ctypes.pythonapi))
 _free = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(("PyThread_free_lock", ctypes.pythonapi))
 _acquire = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_int)(
@@ -68,8 +70,14 @@ def exchange_if(site: Site, array: Any, index: Any, expected: Any, value: Any) -
 @gives(types.void)
 def relax(site: Site) -> None:
     """Tell the processor that this loop only waits."""
-    if platform.machine().lower() in ("x86_64", "amd64"):
+    if _X86:
         site.call("llvm.x86.sse2.pause", ir.VoidType())
+
+
+@gives(types.int64)
+def ticks(site: Site) -> Any:
+    """A clock of a few ticks a nanosecond, or 0 where only the operating system may read one."""
+    return site.call("llvm.readcyclecounter", I64) if _X86 else I64(0)
 
 
 @gives(types.int64)

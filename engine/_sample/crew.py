@@ -39,14 +39,18 @@ class Crew(Protocol):
 
 
 class Threads:
-    nearby: Local
-
     def __init__(self, size: int) -> None:
         self.size = size
+        self._local: Local | None = None
+
+    @property
+    def nearby(self) -> Local:
+        assert self._local, "the crew has not started"
+        return self._local
 
     def start(self, seed: int, linear: bool) -> None:
         self.close()
-        self.nearby = Local(range(self.size), self.size, seed, linear)
+        self._local = Local(range(self.size), self.size, seed, linear)
 
     def load(self, layout: Layout) -> None:
         self.nearby.layout.set(layout.copy())
@@ -67,7 +71,6 @@ class Threads:
         return results
 
     def close(self) -> None:
-        if hasattr(self, "nearby"):
-            local = self.nearby
-            del self.nearby
+        local, self._local = self._local, None
+        if local:
             local.team.dismiss()

@@ -12,13 +12,24 @@ from threading import Thread
 
 from .._arrays import Array
 from .._native.jit import inline, kernel, prepared, routine
-from .._native.threads import Gate, call, exchange, exchange_if, open_gate, pass_gate, peek, relax
+from .._native.threads import (
+    Gate,
+    call,
+    exchange,
+    exchange_if,
+    open_gate,
+    pass_gate,
+    peek,
+    relax,
+    ticks,
+)
 
 DESK = 3  # The row of a shard's pins.
 
 _STATE, _ASLEEP, _GATE, _FUNCTION, _JOB = range(5)
 _IDLE, _POSTED, _TAKEN, _DISMISSED = 1, 2, 4, 8
-_SPINS = 5000  # At most a third of a millisecond.
+# Either is under a millisecond, which spans the Python between two small refreshes.
+_MOST_TICKS, _MOST_SPINS = 1_500_000, 500_000
 
 
 class Team:
@@ -97,10 +108,13 @@ def _dismiss(shards: Array) -> None:
 def _wait(own: Array, watched: Array, wanted: int) -> int:
     """Return the state of the `watched` desk, once it is one of those `wanted`."""
     while True:
-        for _ in range(_SPINS):
+        began = ticks()
+        for _ in range(_MOST_SPINS):
             state: int = peek(watched, _STATE)
             if state & wanted:
                 return state
+            if ticks() - began > _MOST_TICKS:
+                break
             relax()
         exchange(own, _ASLEEP, 1)
         # Whoever clears the flag opens the gate, and then it must be passed, needed or not.
