@@ -20,11 +20,12 @@ def edge_digest(g: Tables, edge: Record) -> int:
 
 
 @inline
-def _mark_dirty(g: Tables, dst: int, moved: float) -> None:
+def _mark_dirty(g: Tables, dst: int, before: float, moved: float) -> None:
     vertex, counters = g.vertices[dst], g.counters[0]
     if vertex.moved == 0:
         g.dirty[counters.dirty] = dst
         counters.dirty += 1
+        vertex.before = before
     vertex.moved += max(moved, 1e-30)
 
 
@@ -47,7 +48,7 @@ def set_weight(g: Tables, src: int, dst: int, weight: Amount) -> None:
     vertex.whole, vertex.attos = plus((vertex.whole, vertex.attos), change)
     if counters.model != IC:
         moved *= 2 / max(before, weight_of(vertex))  # What one edge gains, the others lose.
-    _mark_dirty(g, dst, moved)
+    _mark_dirty(g, dst, before, moved)
     fit_edge(g, number)
     if is_zero(weight):
         delete_edge(g, number)
@@ -89,9 +90,9 @@ def remove_vertex(g: Tables, handle: int) -> bool:
                 number = g.links[address].edge
                 counters.digest ^= edge_digest(g, g.edges[number])
                 delete_edge(g, number)
+        _mark_dirty(g, handle, weight_of(vertex), 1.0)
         vertex.whole, vertex.attos = 0, 0
         empty_row(g, handle)
-        _mark_dirty(g, handle, 1.0)
     while vertex.first_out != NOBODY:
         dst = g.edges[vertex.first_out].dst
         if not has_slots_for(g, dst):

@@ -26,6 +26,7 @@ VERTEX = struct(
     floor="f8",  # The row is laid out for a total weight of at least this.
     waste="f4",  # Darts thrown for each one needed, just after the row was laid out.
     moved="f4",  # Probability shifted since the last refresh. Above 0 means dirty.
+    before="f4",  # If it is dirty, its total weight at the last refresh.
     rank="i4",
     degree="i4",  # Edges in the row.
     first_out="i4",

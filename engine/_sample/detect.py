@@ -61,10 +61,8 @@ def detect_roots(old: Layout, new: Layout, index: Index, s: Scratch, ranks: Arra
         for run in range(runs_of(lane, width) if before != after else 0):
             number = set_rooted_at(lane, width, rank, run)
             if number != NOBODY and _has_room(s):
-                s.lost[tally.lost], s.gained[tally.gained] = (
-                    pair(number, before),
-                    pair(number, after),
-                )
+                s.lost[tally.lost] = pair(number, before)
+                s.gained[tally.gained] = pair(number, after)
                 tally.lost += before != NOBODY
                 tally.gained += after != NOBODY
 

@@ -58,7 +58,7 @@ def advance(
 def _repair_work(g: Tables, sizing: Ranking, choosing: Ranking, shards: int) -> float:
     counters, size = g.counters[0], sizing.pool[0].size
     runs = min(counters.reseated, counters.seats) * (size / counters.seats + 1)
-    cost = repair_cost(sizing, g.vertices, g.dirty[: counters.dirty], runs, max(shards, 1))
+    cost = repair_cost(sizing, g, runs, max(shards, 1))
     return float(cost * (1 + choosing.pool[0].size / size))
 
 

@@ -31,19 +31,18 @@ def resize_lane(layout: Layout, index: Index, s: Scratch, size: int) -> int:
     prepare(index, s)
     lane.goal = sets = share_of(lane, size)
     growing, last = sets > lane.sets, max(sets, lane.sets)
-    lane.latest, lane.latest_from = (
-        0,
-        share_of(lane, size_of(step_of(size) - 1)) if growing else last,
-    )
+    lane.latest = 0
+    lane.latest_from = share_of(lane, size_of(step_of(size) - 1)) if growing else last
     walking = growing or (last - sets) * lane.mean_size * _TABLES_PER_ENTRY < len(index.tables)
-    for start in range(min(sets, lane.sets), last, _ROOTS):
-        roots = s.gained[: _list_roots(layout, index, s, start, min(_ROOTS, last - start))]
+    batch = min(_ROOTS, len(s.lost) - BROAD)
+    for start in range(min(sets, lane.sets), last, batch):
+        roots = s.gained[: _list_roots(layout, index, s, start, min(batch, last - start))]
         if walking:
             flood(layout, index, s, SUPPORT if growing else WIPE, roots)
         if tally.full:
             return RUINED
         lane.rooted += len(roots) if growing else -len(roots)
-        lane.sets = max(lane.sets, min(start + _ROOTS, last))
+        lane.sets = max(lane.sets, min(start + batch, last))
     lane.sets = sets
     if not walking:
         _cut_tails(index, s)

@@ -73,6 +73,16 @@ def entries(engine, pool):
     return rows[np.lexsort((rows[:, 1], rows[:, 0]))]
 
 
+def assert_equals_fresh_build(engine, columns=3):
+    options = vars(engine.options) | {"threads": 1}
+    fresh = Engine.restore(engine.state(), **options)
+    for number in (0, 1):
+        np.testing.assert_array_equal(
+            entries(engine, number)[:, :columns], entries(fresh, number)[:, :columns]
+        )
+    assert engine._sample.sizing.size == fresh._sample.sizing.size
+
+
 def names_by_rank(engine):
     return engine._graph.names_of(np.arange(engine.graph.vertices))
 

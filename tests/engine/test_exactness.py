@@ -2,29 +2,22 @@
 
 import random
 
-import numpy as np
 import pytest
 
 from rrstream.engine import Engine
 from rrstream.engine._graph import graph
-from rrstream.engine._sample import pool, sample, shard
+from rrstream.engine._sample import pool, shard
 from tests.engine.oracle import PlainSampler
-from tests.engine.probes import LOOSE, MODELS, answers, engine_of, entries, feed, random_stream
-
-
-@pytest.fixture
-def always_repair(monkeypatch):
-    monkeypatch.setattr(sample, "_WORTH_REPAIRING", float("inf"))
-
-
-def assert_equals_fresh_build(engine, columns=3):
-    options = vars(engine.options) | {"threads": 1}
-    fresh = Engine.restore(engine.state(), **options)
-    for number in (0, 1):
-        np.testing.assert_array_equal(
-            entries(engine, number)[:, :columns], entries(fresh, number)[:, :columns]
-        )
-    assert engine._sample.sizing.size == fresh._sample.sizing.size
+from tests.engine.probes import (
+    LOOSE,
+    MODELS,
+    answers,
+    assert_equals_fresh_build,
+    engine_of,
+    entries,
+    feed,
+    random_stream,
+)
 
 
 def cuts(stream, rng, longest):

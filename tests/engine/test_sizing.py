@@ -61,6 +61,19 @@ def test_the_size_is_the_smallest_that_satisfies_the_rules(options):
     assert min(np.diff(sizes)) < 0 < max(np.diff(sizes))
 
 
+@pytest.mark.parametrize("drift", [False, True])
+def test_a_batch_that_makes_cascades_much_larger_is_not_repaired(drift):
+    """The pools would shrink, so most of the repair would be of sets that are then dropped."""
+    rng, count = np.random.default_rng(0), 2000
+    src, dst = np.divmod(rng.permutation(400 * 400)[:count], 400)
+    engine = engine_of([], model="ic", epsilon=0.1)
+    engine.apply(src, dst, 0.05)
+    engine.refresh()
+    engine.apply(src, dst, np.where(drift | (np.arange(count) % 2 == 0), 0.075, 0.025), "set")
+    engine.refresh()
+    assert engine.stats.rebuilds == 1 + drift
+
+
 def test_the_grid_ends_where_set_numbers_do():
     assert size_of.py_func(STEPS) == MOST_SETS < 2**29
 

@@ -1,0 +1,10 @@
+"""Fixtures for the engine's tests."""
+
+import pytest
+
+from rrstream.engine._sample import sample
+
+
+@pytest.fixture
+def always_repair(monkeypatch):
+    monkeypatch.setattr(sample, "_WORTH_REPAIRING", float("inf"))

@@ -1,0 +1,106 @@
+"""Repair and resizing on graphs large enough for the sieve, the gapped tables and the lists."""
+
+import random
+
+import numpy as np
+import pytest
+
+from rrstream.engine._sample import resize, shard
+from tests.engine.oracle import PlainSampler
+from tests.engine.probes import MODELS, assert_equals_fresh_build, engine_of, entries, feed
+
+pytestmark = pytest.mark.usefixtures("always_repair")
+
+WEIGHTS = {
+    "even": lambda rng: 0.004,
+    "skewed": lambda rng: float(f"{10 ** rng.uniform(-8, -2):.3g}"),
+    "heavy": lambda rng: rng.choice([0.05, 0.3, 0.6]),
+}
+
+
+def hub(weight, rng, degree, **options):
+    """Vertex 0 has `degree` in-edges, and is in about a third of all sets."""
+    updates = [("set", source, 0, weight(rng)) for source in range(1, degree + 1)]
+    updates += [("set", 0, -fan, 1) for fan in range(1, degree // 2 + 1)]
+    return engine_of(updates, **{"k": 1, "epsilon": 0.05} | options)
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("weights", WEIGHTS)
+@pytest.mark.parametrize("threads", [1, 3])
+def test_single_changes_to_a_hub_are_exact(model, weights, threads):
+    """The row grows past 128 and 256 slots, and changes and loses edges on the way."""
+    rng, weight = random.Random(threads), WEIGHTS[weights]
+    engine = hub(weight, rng, 120, model=model, threads=threads)
+    for source in range(121, 270):
+        feed(engine, [("set", source, 0, weight(rng))])
+        engine.refresh()
+        if source % 3 == 0:
+            changed = weight(rng) * rng.choice([0, 0.3, 1])
+            feed(engine, [("set", rng.randint(1, source), 0, changed)])
+            engine.refresh()
+        if source % 30 == 0:
+            assert_equals_fresh_build(engine)
+    assert_equals_fresh_build(engine)
+    assert engine.stats.repairs > 150
+
+
+@pytest.mark.parametrize("degree", [64, 100, 256])
+def test_a_new_edge_moves_few_sets_besides_its_own(degree):
+    """Under lt. Past a power of two, an eighth of the darts miss, and 16% is 4 deviations more."""
+    engine = hub(WEIGHTS["even"], random.Random(0), degree, model="lt", epsilon=0.03)
+    feed(engine, [("add_vertex", "new", "new", None)])
+
+    def picks():
+        rows = entries(engine, 1)
+        sources = [engine._graph.rank_of(str(source)) for source in range(1, degree + 1)]
+        through = np.isin(rows[:, 1], rows[rows[:, 0] == engine._graph.rank_of("0"), 1])
+        return {n: rank for rank, n, _ in rows[through & np.isin(rows[:, 0], sources)].tolist()}
+
+    before = picks()
+    feed(engine, [("set", "new", 0, 0.004)])
+    after = picks()
+    kept = before.keys() & after.keys()
+    moved = sum(before[number] != after[number] for number in kept)
+    assert len(kept) > 3000
+    assert moved / len(kept) < (0.16 if degree.bit_count() == 1 else 0.001)
+
+
+def test_a_row_too_long_for_a_second_retry_equals_the_plain_sampler():
+    engine = engine_of([], k=1, epsilon=0.1, max_memory=64 << 20)
+    engine.apply(np.arange(1, 65_001), np.zeros(65_000, int))
+    engine.apply(np.zeros(5000, int), -np.arange(1, 5001))
+    engine.refresh()
+    engine.apply(np.arange(65_001, 70_001), np.zeros(5000, int))
+    built = entries(engine, 1)
+    stream = int(engine._sample.crew.nearby.shards[0].lanes[1].value.lane["stream"][0])
+    plain, ranks = PlainSampler(engine._graph.layout, stream, True), engine._graph.tables.vertices
+    expected = [(ranks["rank"][member], n) for n in range(5000) for member in plain.members(n)]
+    assert list(map(tuple, built[built[:, 1] < 5000, :2].tolist())) == sorted(expected)
+    assert engine.stats.repairs == 1
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_repair_with_more_arcs_than_its_lists_hold_is_retried(model, monkeypatch):
+    monkeypatch.setattr(shard, "FIRST_ARCS", 16)
+    engine = hub(WEIGHTS["even"], random.Random(0), 100, model=model, epsilon=0.015, threads=2)
+    engine.refresh()
+    feed(engine, [("set", source, 0, 0.012) for source in range(1, 101, 2)])
+    engine.apply(range(1000, 1020), range(1000, 1020), op="add_vertex")  # So Python repairs.
+    assert_equals_fresh_build(engine)
+    assert engine._sample.crew.nearby.shards[0]._room["arcs"] > 16
+    assert engine.stats.repairs == 1
+
+
+@pytest.mark.parametrize(("idle", "walks"), [(0, False), (30_000, True)], ids=["cut", "walked"])
+def test_a_pool_that_shrinks_and_grows_again_is_as_it_was(idle, walks):
+    """Few sets among many tables are dropped by walking them, and others by cutting each table."""
+    engine = hub(WEIGHTS["heavy"], random.Random(0), 100, model="ic", threads=2, max_memory=1 << 24)
+    engine.apply(range(1000, 1000 + idle), range(1000, 1000 + idle), op="add_vertex")
+    whole, pool = entries(engine, 1), engine._sample.choosing
+    size, dropped = pool.size, 400
+    assert (dropped / 2 * pool.mean_size * resize._TABLES_PER_ENTRY < idle) == walks
+    assert pool.resize(size - dropped)
+    np.testing.assert_array_equal(entries(engine, 1), whole[whole[:, 1] < size - dropped])
+    assert pool.resize(size)
+    np.testing.assert_array_equal(entries(engine, 1), whole)
