@@ -3,6 +3,7 @@
 import argparse
 import json
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +12,14 @@ from rrstream.consumer._errors import UserError
 from rrstream.consumer._files import FileSettings, Rows, open_file
 from rrstream.consumer._pipeline._open import load_kernels
 
-from . import cliffs, growth, kafka, paper, sharding
+from . import cliffs, growth, kafka, paper, refreshes, sharding
 from .plot import plot_batches
 from .streams import Edges, paper_workload
 from .timing import Figures
 
 MEASURES = {
     "stream": "build time, updates/s, query time and memory on the paper's update stream",
-    "batches": "a refresh after batches of every size, against a rebuild",
+    "batches": "a refresh after batches of every size and kind, against a rebuild",
     "threads": "two threads against one",
     "greedy": "New Greedy against lazy and plain greedy",
     "stability": "Jaccard similarity of the top k across shuffled streams",
@@ -46,18 +47,21 @@ def read_edges(path: Path) -> Edges:
 
 def run(measure: str, edges: Edges, flags: argparse.Namespace) -> Figures:
     if measure == "cliffs":
-        return cliffs.cliffs(edges)
+        return cliffs.cliffs(edges, flags.runs)
     if measure in ("catch-up", "latency"):
-        with kafka.local_kafka() as brokers:
-            return (kafka.latency if measure == "latency" else kafka.catch_up)(flags.file, brokers)
+        job = kafka.latency if measure == "latency" else kafka.catch_up
+        with nullcontext(flags.brokers) if flags.brokers else kafka.local_kafka() as brokers:
+            return job(edges, brokers, flags.runs)
     by_model = {
         "stream": lambda model: {
             f"every {every:,}": paper.stream(edges, model, every, flags.runs)
             for every in flags.every
         },
+        "batches": lambda model: refreshes.batches(edges, model, flags.runs),
+        "threads": lambda model: refreshes.threads(edges, model, flags.runs),
         "sharding": lambda model: _sharding(edges, model, flags.shards),
         "stability": lambda model: paper.stability(edges, model),
-        "growth": lambda model: growth.growth(model, flags.sizes),
+        "growth": lambda model: growth.growth(model, flags.sizes, flags.runs),
     }.get(measure, lambda model: getattr(paper, measure)(edges, model, flags.runs))
     return {model: by_model(model) for model in flags.model}
 
@@ -94,6 +98,7 @@ def main() -> None:
     parser.add_argument("--sizes", nargs="+", type=int, default=[10**6, 10**7, 3 * 10**7])
     parser.add_argument("--shards", nargs="+", type=int, default=[1, 2, 4])
     parser.add_argument("--runs", type=int, default=3, help="figures are medians of so many")
+    parser.add_argument("--brokers", help="default: a private one from scripts/kafka")
     parser.add_argument("--json", action="store_true", help="a line of JSON for each measure")
     parser.add_argument("--plot", type=Path, metavar="PNG", help="draw the batches measure")
     flags = parser.parse_args()

@@ -5,15 +5,21 @@ import numpy as np
 from rrstream.engine import Engine
 
 from .streams import Edges, Updates, Workload, apply, paper_workload
-from .timing import Figures, rate, seconds
+from .timing import Figures, medians, rate, seconds
 
 _EVERY, _UPDATES = 100, 10_000
 
 
-def cliffs(edges: Edges) -> Figures:
+def cliffs(edges: Edges, runs: int) -> Figures:
+    rounds = [_round(edges) for _ in range(runs)]
+    return {name: medians(figures[name] for figures in rounds) for name in rounds[0]}
+
+
+def _round(edges: Edges) -> Figures:
     rng, count = np.random.default_rng(0), len(edges.src)
     counts, spread = rng.zipf(2, count).clip(max=10**4) * 1.0, 10 ** rng.uniform(0, 6, count)
     figures = {
+        "lt, even weights": _measure(paper_workload(edges, "lt")),
         "wc, even weights": _measure(paper_workload(edges, "wc")),
         "wc, counts": _measure(paper_workload(edges, "wc", weight=counts)),
         "wc, six orders": _measure(paper_workload(edges, "wc", weight=spread)),

@@ -1,11 +1,8 @@
 """The service on Apache Kafka, beside a bare client of the same broker.
 
-    python scripts/benchmarks/kafka.py EDGE_LIST [catch-up|latency] [--brokers HOST:PORT]
-
 `rrstream serve` runs as its own process, with the engine's defaults.
 """
 
-import argparse
 import itertools
 import json
 import multiprocessing
@@ -18,7 +15,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import closing, contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -32,23 +29,25 @@ from rrstream.consumer._embedded import embedded_redis
 from rrstream.consumer._kafka import find_topics, open_admin, open_consumer, open_producer
 from rrstream.consumer._settings import KafkaSettings
 
-Figures = dict[str, Any]
+from .streams import Edges
+from .timing import Figures
+
 Edge = tuple[int, int]
 
 PARTITIONS = 4
 QUERIES = {
     "top_k": lambda edges: {"type": "top_k"},
-    "spread": lambda edges: {"type": "spread", "seeds": [src for src, _ in edges[::10_000]]},
+    "spread": lambda edges: {"type": "spread", "seeds": [src for src, _ in edges[:10]]},
     "im": lambda edges: {"type": "im", "k": 10},
 }
 
 
-def catch_up(path: Path, brokers: str, updates: int = 5_000_000, runs: int = 3) -> Figures:
-    """A backlog of the file's edges, repeated, read with a checkpoint every second.
+def catch_up(graph: Edges, brokers: str, runs: int, updates: int = 5_000_000) -> Figures:
+    """A backlog of the graph's edges, repeated, read with a checkpoint every second.
 
     Each time runs from assigning the partitions to the last update. The sample is built after it.
     """
-    edges, bare, served = _edges(path), [], []
+    edges, bare, served = _pairs(graph), [], []
     with _deployment(brokers) as kafka:
         _send(kafka, map(_update, itertools.islice(itertools.cycle(edges), updates)))
         for _ in range(runs):
@@ -70,12 +69,13 @@ def catch_up(path: Path, brokers: str, updates: int = 5_000_000, runs: int = 3) 
     }
 
 
-def latency(path: Path, brokers: str, rate: int = 5000, seconds: float = 30.0) -> Figures:
-    """Request to response in milliseconds, on the file's graph, while its weights dip and recover.
+def latency(graph: Edges, brokers: str, runs: int, rate: int = 5000) -> Figures:
+    """Request to response in milliseconds, while the graph's weights dip and recover.
 
-    Ten requests a second go out at random moments, whether or not the last was answered.
+    Ten requests a second go out at random moments, whether or not the last was answered. Each
+    kind is asked for 30 seconds a run, and its percentiles are over all of them.
     """
-    edges = _edges(path)
+    edges, seconds = _pairs(graph), 30.0 * runs
     with _deployment(brokers) as kafka:
         _send(kafka, map(_update, edges))
         with _process(_feed, kafka, edges, rate), closing(_Asker(kafka)) as asker:
@@ -103,9 +103,10 @@ def local_kafka() -> Iterator[str]:
             subprocess.run([script, "destroy"], env=environment, check=False)
 
 
-def _edges(path: Path) -> list[Edge]:
-    pairs = np.loadtxt(path, dtype=np.int64, comments=("#", "%"), usecols=(0, 1))
-    return [(src, dst) for src, dst in pairs.tolist() if src != dst]
+def _pairs(edges: Edges) -> list[Edge]:
+    """In an order that favours no vertex."""
+    order = np.random.default_rng(0).permutation(len(edges.src))
+    return list(zip(edges.src[order].tolist(), edges.dst[order].tolist(), strict=True))
 
 
 def _update(edge: Edge, rest: bytes = b"") -> tuple[bytes, bytes]:
@@ -276,19 +277,3 @@ class _Asker:
         if error := orjson.loads(message.value()).get("error"):
             raise RuntimeError(f"a request was refused: {error}")
         return [1000 * (now - sent.pop(message.key()))]
-
-
-def main() -> None:
-    rows = {"catch-up": catch_up, "latency": latency}
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("edge_list", type=Path)
-    parser.add_argument("row", nargs="?", choices=rows)
-    parser.add_argument("--brokers", help="default: a private one from scripts/kafka")
-    options = parser.parse_args()
-    with nullcontext(options.brokers) if options.brokers else local_kafka() as brokers:
-        for name in [options.row] if options.row else rows:
-            print(json.dumps({name: rows[name](options.edge_list, brokers)}), flush=True)
-
-
-if __name__ == "__main__":
-    main()

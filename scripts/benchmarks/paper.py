@@ -9,7 +9,7 @@ from rrstream.engine._queries.arguments import problem_of
 from rrstream.engine._queries.seeds import maximize
 
 from .streams import Edges, apply, paper_workload
-from .timing import Figures, alone, forget_peak, medians, rate, rebuild_seconds, resident, seconds
+from .timing import Figures, alone, forget_peak, medians, rate, resident, seconds
 
 _K = 50
 _MOST_REFRESHES = 10_000
@@ -43,43 +43,6 @@ def _stream_once(edges: Edges, model: str, every: int, run: int) -> Figures:
         "max_error": engine.top_k().quality.max_error,
         "approximation": engine.im(_K).approximation,
     }
-
-
-def batches(edges: Edges, model: str, runs: int) -> Figures:
-    """One refresh after batches of every size, against a rebuild of the same graph."""
-    figures, sizes = {}, [3**power for power in range(20) if 3**power < 2 * len(edges.src)]
-    rng, weight = np.random.default_rng(0), edges.weights(model)
-    workload = paper_workload(edges, model)
-    engine = workload.engine()
-    apply(engine, *workload.stream)
-    engine.top_k()
-
-    def once(size: int) -> Figures:
-        chosen = rng.integers(0, len(weight), size)
-        amounts = weight[chosen] * rng.uniform(0.5, 1, size)
-        apply(engine, edges.src[chosen], edges.dst[chosen], amounts, "set")
-        refresh = seconds(engine.top_k)
-        rebuild = rebuild_seconds(engine)
-        return {"refresh_s": refresh, "rebuild_s": rebuild, "ratio": refresh / rebuild}
-
-    for size in sizes[::2] + sizes[-5::2]:
-        figures[size] = medians(once(size) for _ in range(runs))
-    return {str(size): figures[size] for size in sorted(figures)}
-
-
-def threads(edges: Edges, model: str, runs: int) -> Figures:
-    """Two threads against one: a build, and the stream in ten refreshes."""
-    workload = paper_workload(edges, model)
-
-    def once() -> Figures:
-        builds, rates = [], []
-        for count in (1, 2):
-            with workload.engine(threads=count) as engine:
-                builds.append(seconds(engine.top_k))
-                rates.append(rate(engine, workload.stream, len(workload.stream.src) // 10 + 1))
-        return {"build_speedup": builds[0] / builds[1], "repair_speedup": rates[1] / rates[0]}
-
-    return medians(once() for _ in range(runs))
 
 
 def greedy(edges: Edges, model: str, runs: int) -> Figures:

@@ -23,7 +23,7 @@ def seconds(job: Callable[..., object], *arguments: Any) -> float:
 
 def medians(runs: Iterable[Figures]) -> Figures:
     runs = list(runs)
-    return {name: statistics.median(run[name] for run in runs) for name in runs[0]}
+    return {name: statistics.median_low(run[name] for run in runs) for name in runs[0]}
 
 
 def rate(engine: Engine, updates: Updates, every: int) -> float:
