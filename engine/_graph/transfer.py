@@ -2,14 +2,16 @@
 
 from .._arrays import Array
 from .._layout import HOLE, NOBODY, PIECE
-from .._native.intrinsics import mix
+from .._native.intrinsics import mix, prefetch
 from .._native.jit import inline, kernel, routine
 from .amounts import ATTOS, plus
 from .changes import edge_digest
-from .edges import create_edge, find_edge
+from .edges import create_edge, find_edge, home_of
 from .rows import level_of, waste_of, weight_of
 from .slots import most_slots
 from .tables import END, LT, WC, Tables
+
+_LOOKAHEAD = 6
 
 
 @kernel
@@ -50,6 +52,7 @@ def _link_row(g: Tables, dst: int, weights: Array) -> bool:
     accounted = _chain(g, dst, vertex.direct_hole, HOLE, -row.direct, 0)
     accounted += _chain(g, dst, vertex.light_hole, HOLE, 0, row.used)
     for index in range(-row.direct, row.used):
+        _fetch_ahead(g, row.origin + index, dst + (index + 2 * _LOOKAHEAD >= row.used))
         slot, link = g.slots[row.origin + index], g.links[row.origin + index]
         src = slot.source
         if src < 0:
@@ -70,6 +73,19 @@ def _link_row(g: Tables, dst: int, weights: Array) -> bool:
         accounted += pieces
     row.total = weight_of(vertex) if counters.model == WC else 1.0
     return bool(accounted == row.direct + row.used)
+
+
+@inline
+def _fetch_ahead(g: Tables, address: int, dst: int) -> None:
+    """Rows lie end to end, and `dst` probably owns the farther slot. No source is checked yet."""
+    if address + 2 * _LOOKAHEAD < len(g.slots):
+        far, near = g.slots[address + 2 * _LOOKAHEAD].source, g.slots[address + _LOOKAHEAD].source
+        prefetch(g.lookup, home_of(g.lookup, far, dst))
+        prefetch(g.vertices, far)
+        prefetch(g.vertices, far + 1)
+        prefetch(g.rows, far)
+        if 0 <= near < g.counters[0].vertices:
+            prefetch(g.edges, g.vertices[near].first_out)
 
 
 @inline
