@@ -19,6 +19,7 @@ from .timing import Figures
 
 MEASURES = {
     "stream": "build time, updates/s, query time and memory on the paper's update stream",
+    "cap": "peak resident memory under a --max-memory that binds",
     "batches": "a refresh after batches of every size and kind, against a rebuild",
     "threads": "two threads against one",
     "greedy": "New Greedy against lazy and plain greedy",

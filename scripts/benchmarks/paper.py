@@ -7,6 +7,7 @@ import numpy as np
 from rrstream.engine import Engine
 from rrstream.engine._queries.arguments import problem_of
 from rrstream.engine._queries.seeds import maximize
+from rrstream.engine._sample.rules import BYTES_PER_ENTRY
 
 from .streams import Edges, apply, paper_workload
 from .timing import Figures, alone, forget_peak, medians, rate, resident, seconds
@@ -42,6 +43,33 @@ def _stream_once(edges: Edges, model: str, every: int, run: int) -> Figures:
         / max(built.entries, engine.stats.entries),
         "max_error": engine.top_k().quality.max_error,
         "approximation": engine.im(_K).approximation,
+    }
+
+
+def cap(edges: Edges, model: str, runs: int) -> Figures:
+    """The stream in 100 refreshes, with --max-memory at half of the whole sample's charge."""
+    with paper_workload(edges, model).engine() as engine:
+        engine.refresh()
+        limit = max(engine.stats.entries * BYTES_PER_ENTRY // 2, 1 << 20)
+    return medians(alone(_cap_once, edges, model, limit, run) for run in range(runs))
+
+
+def _cap_once(edges: Edges, model: str, limit: int, run: int) -> Figures:
+    workload = paper_workload(edges, model, run)
+    engine = workload.engine(max_memory=limit)
+    batches = workload.stream.batches(len(workload.stream.src) // 100 + 1)
+    forget_peak()
+    before = resident()
+    engine.refresh()
+    for batch in batches:
+        apply(engine, *batch)
+        engine.im(_K)
+    quality = engine.top_k().quality
+    return {
+        "max_memory_mib": limit / 2**20,
+        "peak_over_cap": (resident("VmHWM") - before) / limit,
+        "limited_by_memory": quality.limited_by_memory,
+        "max_error": quality.max_error,
     }
 
 
