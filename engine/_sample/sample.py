@@ -48,7 +48,7 @@ class Sample:
         self._sound = False
         if not sound:
             self.crew.start(self.options.seed, self.options.model == "lt")
-        if graph.vertices != self._vertices or len(graph.tables.rows) != self._handles:
+        if not sound or graph.vertices != self._vertices or len(graph.tables.rows) != self._handles:
             self._follow_vertices()
         order = self._advance(CATCH_UP) if sound and not rebuild else REBUILD
         while order != DONE:
@@ -57,14 +57,13 @@ class Sample:
         self._sound = True
 
     def _follow_vertices(self) -> None:
-        self._vertices, self._handles = self.graph.vertices, len(self.graph.tables.rows)
-        rules, self.state["ratio"], self.state["budget"] = demands(
-            self.options, max(self._vertices, 1)
-        )
+        vertices, handles = self.graph.vertices, len(self.graph.tables.rows)
+        rules, self.state["ratio"], self.state["budget"] = demands(self.options, max(vertices, 1))
         self.state["rules"] = len(rules)
         self.search.value.rules[: len(rules)] = rules
         for pool in self.pools:
-            pool.fit(self._handles)
+            pool.fit(handles)
+        self._vertices, self._handles = vertices, handles
 
     def _advance(self, task: int) -> int:
         nearby, first, second = self.crew.nearby, self.sizing.ranking, self.choosing.ranking

@@ -6,7 +6,7 @@ import pytest
 
 from rrstream.engine import Engine
 from rrstream.engine._graph import graph
-from rrstream.engine._sample import pool, shard
+from rrstream.engine._sample import pool, sample, shard
 from tests.engine.oracle import PlainSampler
 from tests.engine.probes import (
     LOOSE,
@@ -124,12 +124,13 @@ def interrupted(monkeypatch, owner, name, job):
 
 
 @pytest.mark.usefixtures("always_repair")
-def test_an_interrupted_refresh_is_followed_by_a_build(monkeypatch):
-    stream = random_stream(1, "wc", 300)
+@pytest.mark.parametrize(("owner", "step"), [(pool, "absorb_report"), (sample, "demands")])
+def test_an_interrupted_refresh_is_followed_by_a_build(owner, step, monkeypatch):
+    stream = [*random_stream(1, "wc", 300), *[("add", "v1", new, 1) for new in range(3)]]
     engine = engine_of(stream[:200], model="wc", epsilon=0.1)
     engine.refresh()
     feed(engine, stream[200:])
-    interrupted(monkeypatch, pool, "absorb_report", engine.refresh)
+    interrupted(monkeypatch, owner, step, engine.refresh)
     assert_equals_fresh_build(engine)
 
 
