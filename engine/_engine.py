@@ -39,7 +39,7 @@ class Engine:
         self._options = chosen = Options(**options)
         tables = empty_tables(chosen.model, chosen.window, chosen.max_time_jump)
         self._graph = Graph(tables, Names())
-        self._sample = Sample(self._graph, chosen, Threads(thread_count(chosen)))
+        self._sample = Sample(self._graph, chosen, Threads(thread_count(chosen), chosen.max_memory))
 
     @classmethod
     def restore(cls, state: Mapping[str, Array], **options: Any) -> Self:

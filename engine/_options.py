@@ -1,11 +1,11 @@
 """The engine's options and their ranges."""
 
 import math
-import os
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Literal, get_args
 
+from ._cores import usable_cores
 from ._errors import OptionError
 
 Model = Literal["lt", "ic", "wc"]
@@ -67,5 +67,4 @@ def thread_count(options: Options) -> int:
     """Each thread adds a table header per vertex, so the default stops at eight."""
     if options.threads is not None:
         return options.threads
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(usable or 1, 8)
+    return min(usable_cores(), 8)

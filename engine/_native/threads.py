@@ -26,14 +26,17 @@ _acquire = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_int)(
 class Gate:
     """A lock of CPython's C API, which works on every platform and needs no GIL. It starts shut."""
 
+    address = 0
+
     def __init__(self) -> None:
-        self.address: int = _allocate()
+        self.address = _allocate()
         if not self.address:
             raise MemoryError
         _acquire(self.address, 1)
 
     def __del__(self, free: Callable[[int], None] = _free) -> None:
-        free(self.address)
+        if self.address:
+            free(self.address)
 
 
 @gives(types.void)

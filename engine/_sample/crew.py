@@ -6,6 +6,7 @@ from .._arrays import Array
 from .._layout import Layout, Patch
 from .._native.pins import Pinned
 from .local import Local, Nearby
+from .rules import most_shards
 from .shard import Report
 
 
@@ -39,8 +40,10 @@ class Crew(Protocol):
 
 
 class Threads:
-    def __init__(self, size: int) -> None:
-        self.size = size
+    """A shard on each of `size` threads, or on fewer if their tables would break the cap."""
+
+    def __init__(self, size: int, max_memory: int) -> None:
+        self.size, self._max_memory = size, max_memory
         self._local: Local | None = None
 
     @property
@@ -49,10 +52,14 @@ class Threads:
         return self._local
 
     def start(self, seed: int, linear: bool) -> None:
-        self.close()
-        self._local = Local(range(self.size), self.size, seed, linear)
+        self._coins = seed, linear
+        self._employ(1)
 
     def load(self, layout: Layout) -> None:
+        # There are at least as many seats as vertices until the next build.
+        size = min(self.size, most_shards(self._max_memory, len(layout.seats)))
+        if size != len(self.nearby.shards):
+            self._employ(size)
         self.nearby.layout.set(layout.copy())
 
     def repair(
@@ -71,6 +78,10 @@ class Threads:
         return results
 
     def close(self) -> None:
-        local, self._local = self._local, None
-        if local:
-            local.team.dismiss()
+        if self._local:
+            self._local.team.dismiss()
+            self._local = None
+
+    def _employ(self, size: int) -> None:
+        self.close()
+        self._local = Local(range(size), size, *self._coins)

@@ -27,8 +27,6 @@ LATEST = 4  # Count what the last steps before step `size` gave to `vertices`. S
 UNCOVER = 5  # With a width in `size`, only the sets rooted at `ranks`.
 GAINS = 6  # Count the uncovered sets of `vertices`. The first `size` of them cover theirs.
 
-_WORTH_SHARING = 2500.0  # Nanoseconds.
-
 
 class Order(NamedTuple):
     kind: int
@@ -54,7 +52,7 @@ _order_at = borrower(
 @inline
 def issue(order: Order, work: float) -> None:
     """Have every shard carry out an order, whose cost in all is about `work` nanoseconds."""
-    share(order.shards, lend(order), work >= _WORTH_SHARING)
+    share(order.shards, lend(order), work)
 
 
 @kernel

@@ -6,10 +6,11 @@ from typing import NamedTuple
 from .._options import Options
 from .grid import MOST_SETS
 
-# What the sample is charged against max_memory. Real use is lower, and varies with the number of
-# shards, which must not show in an answer.
+# What the sample is charged against max_memory. Real use varies with the number of shards, which
+# must not show in an answer.
 BYTES_PER_ENTRY = 12
 BYTES_PER_VERTEX = 256
+_SHARD_BYTES_PER_VERTEX = 110  # Really used: the headers, and the smallest tables.
 
 
 class Rule(NamedTuple):
@@ -23,6 +24,12 @@ class Demands(NamedTuple):
     rules: list[Rule]
     ratio: float  # Of pool 2's size to pool 1's.
     budget: int  # Pool 1 stops at this many entries, whatever the rules say.
+
+
+def most_shards(max_memory: int, n: int) -> int:
+    """The vertices' charge pays for two shards. More must fit in what entries leave of theirs."""
+    spare = max(max_memory - BYTES_PER_VERTEX * n, 0) // 6
+    return 2 + spare // (_SHARD_BYTES_PER_VERTEX * n)
 
 
 def upsilon(epsilon: float, delta: float) -> int:

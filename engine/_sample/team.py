@@ -11,6 +11,7 @@ import weakref
 from threading import Thread
 
 from .._arrays import Array
+from .._cores import usable_cores
 from .._native.jit import inline, kernel, prepared, routine
 from .._native.threads import (
     Gate,
@@ -26,10 +27,13 @@ from .._native.threads import (
 
 DESK = 3  # The row of a shard's pins.
 
-_STATE, _ASLEEP, _GATE, _FUNCTION, _JOB = range(5)
+_STATE, _ASLEEP, _LEAVE, _CROWDED, _GATE, _FUNCTION, _JOB = range(7)
 _IDLE, _POSTED, _TAKEN, _DISMISSED = 1, 2, 4, 8
 # Either is under a millisecond, which spans the Python between two small refreshes.
 _MOST_TICKS, _MOST_SPINS = 1_500_000, 500_000
+# The nanoseconds of work worth handing to a helper that is spinning, that is asleep, and that is
+# one of more threads than cores. Those never spin, since they would hold up the ones with work.
+_WORTH_POSTING, _WORTH_WAKING, _WORTH_CROWDING = 2500, 25_000, 1_000_000
 
 
 class Team:
@@ -46,7 +50,8 @@ class Team:
             self._hire()
 
     def dismiss(self) -> None:
-        self._farewell()
+        _dismiss(self._shards)
+        self._farewell.detach()
         for thread in self._threads:
             thread.join()
 
@@ -54,7 +59,8 @@ class Team:
         shards, self._process = self._shards, os.getpid()
         gates, desks = [Gate() for _ in shards], shards[:, DESK]
         desks[:, _STATE], desks[:, _ASLEEP], desks[:, _FUNCTION] = _IDLE, 0, self._function
-        desks[:, _GATE] = [gate.address for gate in gates]
+        desks[:, _LEAVE], desks[:, _CROWDED] = 0, len(shards) > usable_cores()
+        desks[:, _GATE], self._gates = [gate.address for gate in gates], gates
         prepared(_serve, shards, 0)
         prepared(_dismiss, shards)
         # Both sides hold the gates, which must outlast whichever ends later.
@@ -72,14 +78,16 @@ def _help(shards: Array, shard: int, _gates: list[Gate]) -> None:
 
 
 @routine
-def share(shards: Array, job: int, together: bool) -> None:
-    """Have a job done for every shard: `together`, or else by this thread alone."""
+def share(shards: Array, job: int, work: float) -> None:
+    """Have a job done for every shard. It takes about `work` nanoseconds in all."""
     own = shards[0, DESK]
+    together = work >= (_WORTH_CROWDING if own[_CROWDED] else _WORTH_POSTING)
     for shard in range(1, len(shards) if together else 0):
         desk = shards[shard, DESK]
         desk[_JOB] = job
         exchange(desk, _STATE, _POSTED)
-        _wake(desk)
+        if work >= _WORTH_WAKING:
+            _wake(desk)
     for shard in range(len(shards)):
         if shard == 0 or not together or exchange_if(shards[shard, DESK], _STATE, _POSTED, _IDLE):
             call(own[_FUNCTION], job, shard)
@@ -90,7 +98,7 @@ def share(shards: Array, job: int, together: bool) -> None:
 @kernel
 def _serve(shards: Array, shard: int) -> None:
     desk = shards[shard, DESK]
-    while _wait(desk, desk, _POSTED | _DISMISSED) != _DISMISSED:
+    while not _wait(desk, desk, _POSTED | _DISMISSED) & _DISMISSED:
         if exchange_if(desk, _STATE, _POSTED, _TAKEN):
             call(desk[_FUNCTION], desk[_JOB], shard)
             exchange(desk, _STATE, _IDLE)
@@ -100,7 +108,7 @@ def _serve(shards: Array, shard: int) -> None:
 @kernel
 def _dismiss(shards: Array) -> None:
     for shard in range(1, len(shards)):
-        exchange(shards[shard, DESK], _STATE, _DISMISSED)
+        exchange(shards[shard, DESK], _LEAVE, _DISMISSED)
         _wake(shards[shard, DESK])
 
 
@@ -109,8 +117,8 @@ def _wait(own: Array, watched: Array, wanted: int) -> int:
     """Return the state of the `watched` desk, once it is one of those `wanted`."""
     while True:
         began = ticks()
-        for _ in range(_MOST_SPINS):
-            state: int = peek(watched, _STATE)
+        for _ in range(1 if own[_CROWDED] else _MOST_SPINS):
+            state = _state_of(watched, own)
             if state & wanted:
                 return state
             if ticks() - began > _MOST_TICKS:
@@ -118,8 +126,13 @@ def _wait(own: Array, watched: Array, wanted: int) -> int:
             relax()
         exchange(own, _ASLEEP, 1)
         # Whoever clears the flag opens the gate, and then it must be passed, needed or not.
-        if not (peek(watched, _STATE) & wanted and exchange(own, _ASLEEP, 0)):
+        if not (_state_of(watched, own) & wanted and exchange(own, _ASLEEP, 0)):
             pass_gate(own[_GATE])
+
+
+@inline
+def _state_of(watched: Array, own: Array) -> int:
+    return int(peek(watched, _STATE) | peek(own, _LEAVE))
 
 
 @inline

@@ -39,10 +39,11 @@ def word_of(lane: Record, key: Lanes, tags: Lanes, word: int) -> Lanes:
 
 @inline
 def slot_of(used: Lanes, octaves: Lanes, place: Lanes, retries: Lanes) -> Lanes:
-    """Where a dart lands in a row of `used` slots. Every slot is as likely; one in 30 darts misses.
+    """Where a dart lands in a row of `used` slots. Every slot is as likely, and some darts miss.
 
-    A dart past the row's end tries twice more. A try in the lower octaves stands for the slot that
-    the dart had before the last octave was begun.
+    A dart past the row's end tries twice more, or once in a row beyond 2**16, so at most an eighth
+    or a quarter miss. A try in the lower octaves stands for the slot that the dart had before the
+    last octave was begun.
     """
     every = (1 << bit_length(used - 1)) - 1
     lower = every >> 1
