@@ -30,8 +30,14 @@ def batches(edges: Edges, model: str, runs: int) -> Figures:
         lower = full * rng.uniform(0.1, 1, size)
         for kind, amounts in {"remove": 0.0, "insert": full, "lower": lower, "raise": full}.items():
             apply(engine, edges.src[chosen], edges.dst[chosen], amounts, "set")
+            builds = engine.stats.rebuilds
             refresh, rebuild = seconds(engine.top_k), rebuild_seconds(engine)
-            figures[kind] = {"refresh_s": refresh, "rebuild_s": rebuild, "ratio": refresh / rebuild}
+            figures[kind] = {
+                "refresh_s": refresh,
+                "rebuild_s": rebuild,
+                "ratio": refresh / rebuild,
+                "repaired": engine.stats.rebuilds == builds + 1,
+            }
         return figures
 
     def typical(size: int) -> Figures:
