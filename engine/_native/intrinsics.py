@@ -216,8 +216,11 @@ def store(site: Site, array: Any, index: Any, value: Any) -> None:
 @gives(lambda kind, _mask: kind)
 def compress(site: Site, value: Any, mask: Any) -> Any:
     """The lanes that `mask` selects, moved to the front. The others are zero."""
-    name = f"llvm.experimental.vector.compress.{_suffix(site.shape)}"
-    return site.call(name, site.shape, value, mask, site.shape(None))
+    # Without AVX-512, LLVM aborts on compressing floats.
+    b, width = site.builder, site.result.element.bitwidth
+    shape = ir.VectorType(ir.IntType(width), site.shape.count)
+    name = f"llvm.experimental.vector.compress.{_suffix(shape)}"
+    return b.bitcast(site.call(name, shape, b.bitcast(value, shape), mask, shape(None)), site.shape)
 
 
 @gives(lambda _array, kind, _mask: kind)
