@@ -1,1 +1,1 @@
-"""What numba lacks: a sound cache, vectors, prefetching and cheap calls. All in portable LLVM."""
+"""What numba lacks: a sound cache, vectors, prefetching and cheap calls."""

@@ -13,6 +13,9 @@ from .vector import broadcast
 
 I1, I32, I64 = ir.IntType(1), ir.IntType(32), ir.IntType(64)
 
+# The baselines that NUMBA_CPU_NAME can give, with no list of features beside them.
+_BASELINES = {"x86-64-v3": {"avx2"}, "x86-64-v4": {"avx2", "avx512f"}}
+
 
 class Site(NamedTuple):
     """Where an intrinsic is being emitted."""
@@ -25,6 +28,12 @@ class Site(NamedTuple):
     @property
     def shape(self) -> Any:
         return self.context.get_value_type(self.result)
+
+    def has(self, feature: str) -> bool:
+        """Whether the processor that this is compiled for is known to have a feature."""
+        _, name, features = self.context.codegen().magic_tuple()
+        signs = {flag[1:]: flag[:1] for flag in features.split(",")}
+        return signs[feature] == "+" if feature in signs else feature in _BASELINES.get(name, ())
 
     def widened(self, place: int, value: Any) -> Any:
         return broadcast(self.context, self.builder, value, self.kinds[place], self.result)
@@ -44,6 +53,11 @@ class Site(NamedTuple):
 
     def bits(self, mask: Any) -> Any:
         return self.builder.zext(self.builder.bitcast(mask, ir.IntType(mask.type.count)), I64)
+
+
+def suffix(shape: Any) -> str:
+    """A type, as the name of one of LLVM's intrinsics spells it."""
+    return "i64" if shape == I64 else f"v{shape.count}{shape.element.intrinsic_name}"
 
 
 def gives(result: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:

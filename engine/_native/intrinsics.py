@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from .emit import I1, I32, I64, Site, gives
+from .emit import I1, I32, I64, Site, gives, suffix
 from .vector import BROAD, LANES, WORDS, Vector, broadcast, common
 
 _INTS, _BROAD_INTS = Vector(types.int64, LANES), Vector(types.int64, BROAD)
@@ -19,10 +19,6 @@ def _ints(kind: Vector) -> Vector:
 
 def _floats(kind: Vector) -> Vector:
     return Vector(types.float64, kind.count)
-
-
-def _suffix(shape: Any) -> str:
-    return "i64" if shape == I64 else f"v{shape.count}{shape.element.intrinsic_name}"
 
 
 @gives(lambda *kinds: common(*kinds) or types.int64)
@@ -65,7 +61,7 @@ def scramble(site: Site, key: Any, values: Any, step: Any, offset: Any) -> Any:
 
 @gives(lambda kind: kind)
 def bit_length(site: Site, value: Any) -> Any:
-    zeros = site.call(f"llvm.ctlz.{_suffix(site.shape)}", site.shape, value, I1(0))
+    zeros = site.call(f"llvm.ctlz.{suffix(site.shape)}", site.shape, value, I1(0))
     return site.builder.sub(site.constant(getattr(site.shape, "element", I64).width), zeros)
 
 
@@ -162,7 +158,7 @@ def bits_of(site: Site, mask: Any) -> Any:
 
 @gives(lambda kind: kind)
 def population(site: Site, bits: Any) -> Any:
-    return site.call(f"llvm.ctpop.{_suffix(site.shape)}", site.shape, bits)
+    return site.call(f"llvm.ctpop.{suffix(site.shape)}", site.shape, bits)
 
 
 @gives(types.int64)
@@ -211,25 +207,3 @@ def clear_words(site: Site, array: Any, index: Any, valid: Any) -> None:
 def store(site: Site, array: Any, index: Any, value: Any) -> None:
     address = site.builder.bitcast(site.element(array, index), value.type.as_pointer())
     site.builder.store(value, address, align=4)
-
-
-@gives(lambda kind, _mask: kind)
-def compress(site: Site, value: Any, mask: Any) -> Any:
-    """The lanes that `mask` selects, moved to the front. The others are zero."""
-    # Without AVX-512, LLVM aborts on compressing floats.
-    b, width = site.builder, site.result.element.bitwidth
-    shape = ir.VectorType(ir.IntType(width), site.shape.count)
-    name = f"llvm.experimental.vector.compress.{_suffix(shape)}"
-    return b.bitcast(site.call(name, shape, b.bitcast(value, shape), mask, shape(None)), site.shape)
-
-
-@gives(lambda _array, kind, _mask: kind)
-def gather(site: Site, array: Any, index: Any, mask: Any) -> Any:
-    """Words as wide as `index`'s, counted from the start of the array, or zero where masked off."""
-    b, lanes, word = site.builder, site.shape.count, site.shape.element
-    base = b.bitcast(site.element(array, I64(0)), word.as_pointer())
-    # llvmlite cannot work out the type of a vector of pointers.
-    pointers = b.gep(base, [index], source_etype=word)
-    pointers.type = ir.VectorType(word.as_pointer(), lanes)
-    name = f"llvm.masked.gather.{_suffix(site.shape)}.v{lanes}p0"
-    return site.call(name, site.shape, pointers, I32(4), mask, site.shape(None))

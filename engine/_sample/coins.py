@@ -11,7 +11,6 @@ from .._native.intrinsics import (
     bits_of_float,
     count,
     float_from_bits,
-    gather,
     load,
     load_broad,
     mix,
@@ -23,6 +22,7 @@ from .._native.intrinsics import (
     where,
 )
 from .._native.jit import inline
+from .._native.masked import gather
 from .._native.vector import BROAD, Lanes
 from .scratch import CURSOR, GAP, KEY, NUMBER, number_of
 

@@ -6,8 +6,9 @@ branch depends on a coin. Live arcs are added to the FOUND column.
 
 from .._arrays import Array, Record
 from .._layout import ROW_WORDS, Layout
-from .._native.intrinsics import count, counting, gather, load, single_from_bits, to_float
+from .._native.intrinsics import count, counting, load, single_from_bits, to_float
 from .._native.jit import inline
+from .._native.masked import gather
 from .._native.vector import LANES, Lanes
 from .coins import cascade_arc, head_of, land, low_half, throw_darts
 from .index import Index

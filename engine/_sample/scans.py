@@ -4,8 +4,9 @@ import numpy as np
 
 from .._arrays import Array
 from .._layout import NOBODY
-from .._native.intrinsics import at, count, gather, load_words, prefetch, wide
+from .._native.intrinsics import at, count, load_words, prefetch, wide
 from .._native.jit import inline, routine
+from .._native.masked import gather
 from .._native.vector import WORDS, Lanes
 from .coins import runs_of, set_rooted_at
 from .grid import size_of

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, Record, struct
-from .._native.intrinsics import compress, count, store
+from .._native.intrinsics import count
 from .._native.jit import inline
+from .._native.masked import store_selected
 from .._native.pins import unpinner
 from .._native.vector import Lanes
 
@@ -74,7 +75,7 @@ def vertex_of(packed: Lanes) -> Lanes:
 @inline
 def append(items: Array, length: int, values: Lanes, mask: Lanes) -> int:
     """Add the selected lanes to a list, and return its new length. A whole vector is written."""
-    store(items, length, compress(values, mask))
+    store_selected(items, length, values, mask)
     return length + int(count(mask))
 
 

@@ -14,7 +14,6 @@ from .._arrays import Array, Record
 from .._native.intrinsics import (
     bits_of,
     counting,
-    gather,
     load_words,
     population,
     prefetch_once,
@@ -26,6 +25,7 @@ from .._native.intrinsics import (
     to_single,
 )
 from .._native.jit import inline, routine
+from .._native.masked import gather
 from .._native.vector import LANES, WORDS, Lanes
 from .coins import dart_key, head_of
 from .index import AHEAD

@@ -1,0 +1,78 @@
+"""The instructions that differ from one processor to another."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import llvmlite.binding as llvm
+import numba
+import numpy as np
+import pytest
+
+from rrstream.engine._native import intrinsics
+from rrstream.engine._native.masked import gather, store_selected
+from rrstream.engine._native.vector import LANES, WORDS
+
+# A machine runs its own kind and every older one.
+BASELINES = ["generic"] + ["x86-64-v3"] * bool(llvm.get_host_cpu_features().get("avx2"))
+
+
+@numba.njit
+def select_long(values, flags, out):
+    mask, lanes = intrinsics.load(flags, 0) != 0, intrinsics.load(values, 0)
+    store_selected(out, 1, lanes, mask)
+    store_selected(out, 1 + 2 * LANES, intrinsics.float_from_bits(lanes), mask)
+
+
+@numba.njit
+def select_short(values, flags, out):
+    mask = intrinsics.load_words(flags, 0, WORDS) != 0
+    lanes = intrinsics.load_words(values, 0, WORDS)
+    store_selected(out, 1, lanes, mask)
+    store_selected(out, 1 + 2 * WORDS, intrinsics.singles_in(lanes), mask)
+
+
+@numba.njit
+def gather_long(table, places, flags, out):
+    mask = intrinsics.load(flags, 0) != 0
+    intrinsics.store(out, 0, gather(table, intrinsics.load(places, 0), mask))
+
+
+@numba.njit
+def gather_short(table, places, flags, out):
+    mask = intrinsics.load_words(flags, 0, WORDS) != 0
+    intrinsics.store(out, 0, gather(table, intrinsics.load_words(places, 0, WORDS), mask))
+
+
+def check_every_mask(select, fetch, dtype, lanes):
+    rng = np.random.default_rng(0)
+    table = rng.integers(1, np.iinfo(dtype).max, 100, dtype)
+    for flags in (np.arange(1 << lanes)[:, None] >> np.arange(lanes) & 1).astype(dtype):
+        out, chosen = np.ones((2, 2 * lanes), dtype), table[:lanes][flags != 0]
+        select(table, flags, out.ravel())
+        assert (out[:, 1 : 1 + len(chosen)] == chosen).all()
+        assert (out[:, 0] == 1).all()
+        assert (out[:, 1 + lanes :] == 1).all()
+        places = rng.integers(0, len(table), lanes, dtype)
+        wild = np.where(flags, places, np.iinfo(dtype).max).astype(dtype)
+        fetch(table if flags.any() else table[:0], wild, flags, out[0])
+        assert (out[0, :lanes] == table[places] * flags).all()
+
+
+def test_masked_loads_and_stores_agree_with_numpy():
+    check_every_mask(select_long, gather_long, np.int64, LANES)
+    check_every_mask(select_short, gather_short, np.uint32, WORDS)
+
+
+@pytest.mark.parametrize("baseline", BASELINES)
+def test_so_do_those_of_older_processors(baseline):
+    test = test_masked_loads_and_stores_agree_with_numpy.__name__
+    result = subprocess.run(
+        [sys.executable, "-c", f"from tests.engine.test_processors import *; {test}()"],
+        env=os.environ | {"NUMBA_CPU_NAME": baseline, "NUMBA_CPU_FEATURES": ""},
+        cwd=Path(__file__).parents[2],
+        capture_output=True,
+        text=True,
+    )
+    assert result.returncode == 0, result.stderr
