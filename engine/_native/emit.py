@@ -9,12 +9,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from .processor import extension_of
 from .vector import broadcast
 
 I1, I32, I64 = ir.IntType(1), ir.IntType(32), ir.IntType(64)
-
-# The baselines that NUMBA_CPU_NAME can give, with no list of features beside them.
-_BASELINES = {"x86-64-v3": {"avx2"}, "x86-64-v4": {"avx2", "avx512f"}}
 
 
 class Site(NamedTuple):
@@ -29,11 +27,9 @@ class Site(NamedTuple):
     def shape(self) -> Any:
         return self.context.get_value_type(self.result)
 
-    def has(self, feature: str) -> bool:
-        """Whether the processor that this is compiled for is known to have a feature."""
-        _, name, features = self.context.codegen().magic_tuple()
-        signs = {flag[1:]: flag[:1] for flag in features.split(",")}
-        return signs[feature] == "+" if feature in signs else feature in _BASELINES.get(name, ())
+    @property
+    def extension(self) -> str | None:
+        return extension_of(*self.context.codegen().magic_tuple())
 
     def widened(self, place: int, value: Any) -> Any:
         return broadcast(self.context, self.builder, value, self.kinds[place], self.result)

@@ -21,10 +21,10 @@ def store_selected(site: Site, array: Any, index: Any, value: Any, mask: Any) ->
     b, width = site.builder, site.kinds[2].element.bitwidth
     value = b.bitcast(value, ir.VectorType(ir.IntType(width), value.type.count))
     address = b.bitcast(site.element(array, index), value.type.element.as_pointer())
-    if site.has("avx512f"):
+    if site.extension == "AVX-512":
         name = f"llvm.experimental.vector.compress.{suffix(value.type)}"
         _store(site, address, site.call(name, value.type, value, mask, value.type(None)))
-    elif site.has("avx2"):
+    elif site.extension == "AVX2":
         _store_permuted(site, address, value, site.bits(mask))
     else:
         for lane in map(I32, range(value.type.count)):
@@ -63,7 +63,7 @@ def gather(site: Site, array: Any, index: Any, mask: Any) -> Any:
     """Words as wide as `index`'s, counted from the start of the array, or zero where masked off."""
     b, lanes, word = site.builder, site.shape.count, site.shape.element
     base = b.bitcast(site.element(array, I64(0)), word.as_pointer())
-    if site.has("avx512f"):
+    if site.extension == "AVX-512":
         # llvmlite cannot work out the type of a vector of pointers.
         pointers = b.gep(base, [index], source_etype=word)
         pointers.type = ir.VectorType(word.as_pointer(), lanes)

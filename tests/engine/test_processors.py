@@ -1,5 +1,7 @@
 """The instructions that differ from one processor to another."""
 
+import ctypes
+import mmap
 import os
 import subprocess
 import sys
@@ -14,8 +16,17 @@ from rrstream.engine._native import intrinsics
 from rrstream.engine._native.masked import gather, store_selected
 from rrstream.engine._native.vector import LANES, WORDS
 
+FEATURES = llvm.get_host_cpu_features()
 # A machine runs its own kind and every older one.
-BASELINES = ["generic"] + ["x86-64-v3"] * bool(llvm.get_host_cpu_features().get("avx2"))
+BASELINES = ["generic"] + ["x86-64-v3"] * bool(FEATURES.get("avx2"))
+# NUMBA_CPU_NAME, NUMBA_CPU_FEATURES, and the instruction that should move the selected lanes.
+TARGETS = [("generic", "", None)] + [
+    ("x86-64-v3", "", "vpermd"),
+    ("znver3", "", "vpermd"),
+    ("x86-64-v3", "-avx", None),
+    ("x86-64-v4", "", "vpcompressd"),
+    ("skylake-avx512", "-avx512f", "vpermd"),
+] * ("sse2" in FEATURES)
 
 
 @numba.njit
@@ -65,14 +76,40 @@ def test_masked_loads_and_stores_agree_with_numpy():
     check_every_mask(select_short, gather_short, np.uint32, WORDS)
 
 
-@pytest.mark.parametrize("baseline", BASELINES)
-def test_so_do_those_of_older_processors(baseline):
-    test = test_masked_loads_and_stores_agree_with_numpy.__name__
+def test_a_gather_reads_nothing_of_an_empty_array():
+    page = mmap.mmap(-1, mmap.PAGESIZE)
+    table, zeros = np.frombuffer(page, np.int64), np.zeros(LANES, np.int64)
+    address, out = ctypes.c_void_p(table.ctypes.data), zeros + 1
+    assert ctypes.CDLL(None).mprotect(address, mmap.PAGESIZE, 0) == 0
+    gather_long(table[:0], zeros, zeros, out)
+    assert not out.any()
+
+
+def compiled_for(name, features, code):
     result = subprocess.run(
-        [sys.executable, "-c", f"from tests.engine.test_processors import *; {test}()"],
-        env=os.environ | {"NUMBA_CPU_NAME": baseline, "NUMBA_CPU_FEATURES": ""},
+        [sys.executable, "-c", f"from tests.engine.test_processors import *; {code}"],
+        env=os.environ | {"NUMBA_CPU_NAME": name, "NUMBA_CPU_FEATURES": features},
         cwd=Path(__file__).parents[2],
         capture_output=True,
         text=True,
     )
     assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def assembly():
+    words = numba.uint32[::1]
+    select_short.compile((words,) * 3)
+    gather_short.compile((words,) * 4)
+    return select_short.inspect_asm((words,) * 3)
+
+
+@pytest.mark.parametrize(("name", "features", "expected"), TARGETS)
+def test_each_processor_gets_its_own_instructions(name, features, expected):
+    code = compiled_for(name, features, "print(assembly())").replace("vpermps", "vpermd")
+    assert {word for word in ("vpermd", "vpcompressd") if word in code} == {expected} - {None}
+
+
+@pytest.mark.parametrize("baseline", BASELINES)
+def test_older_processors_agree_with_numpy_too(baseline):
+    compiled_for(baseline, "", "test_masked_loads_and_stores_agree_with_numpy()")
