@@ -42,6 +42,10 @@ class Site(NamedTuple):
         data = self.context.make_array(self.kinds[0])(self.context, self.builder, array).data
         return self.builder.gep(data, [index])
 
+    def store(self, address: Any, value: Any) -> None:
+        """Write a value of any type at an address that is aligned only to a word."""
+        self.builder.store(value, self.builder.bitcast(address, value.type.as_pointer()), align=4)
+
     def call(self, name: str, result: Any, *values: Any) -> Any:
         kind = ir.FunctionType(result, [value.type for value in values])
         function = cgutils.get_or_insert_function(self.builder.module, kind, name)

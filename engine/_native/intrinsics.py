@@ -205,5 +205,4 @@ def clear_words(site: Site, array: Any, index: Any, valid: Any) -> None:
 
 @gives(types.void)
 def store(site: Site, array: Any, index: Any, value: Any) -> None:
-    address = site.builder.bitcast(site.element(array, index), value.type.as_pointer())
-    site.builder.store(value, address, align=4)
+    site.store(site.element(array, index), value)

@@ -23,17 +23,13 @@ def store_selected(site: Site, array: Any, index: Any, value: Any, mask: Any) ->
     address = b.bitcast(site.element(array, index), value.type.element.as_pointer())
     if site.extension == "AVX-512":
         name = f"llvm.experimental.vector.compress.{suffix(value.type)}"
-        _store(site, address, site.call(name, value.type, value, mask, value.type(None)))
+        site.store(address, site.call(name, value.type, value, mask, value.type(None)))
     elif site.extension == "AVX2":
         _store_permuted(site, address, value, site.bits(mask))
     else:
         for lane in map(I32, range(value.type.count)):
-            _store(site, address, b.extract_element(value, lane))
+            site.store(address, b.extract_element(value, lane))
             address = b.gep(address, [b.zext(b.extract_element(mask, lane), I64)])
-
-
-def _store(site: Site, address: Any, value: Any) -> None:
-    site.builder.store(value, site.builder.bitcast(address, value.type.as_pointer()), align=4)
 
 
 def _store_permuted(site: Site, address: Any, value: Any, bits: Any) -> None:
@@ -46,7 +42,7 @@ def _store_permuted(site: Site, address: Any, value: Any, bits: Any) -> None:
         part = b.bitcast(b.shuffle_vector(value, value, places), _REGISTER)
         selected = b.and_(b.lshr(bits, I64(start)), I64((1 << lanes) - 1))
         order = b.zext(b.load(b.gep(orders, [selected]), align=1), _REGISTER)
-        _store(site, address, site.call("llvm.x86.avx2.permd", _REGISTER, part, order))
+        site.store(address, site.call("llvm.x86.avx2.permd", _REGISTER, part, order))
         address = b.gep(address, [b.ctpop(selected)])
 
 

@@ -74,7 +74,7 @@ def vertex_of(packed: Lanes) -> Lanes:
 
 @inline
 def append(items: Array, length: int, values: Lanes, mask: Lanes) -> int:
-    """Add the selected lanes to a list, and return its new length. A whole vector is written."""
+    """Add the selected lanes to a list, and return its new length. It needs a vector of room."""
     store_selected(items, length, values, mask)
     return length + int(count(mask))
 

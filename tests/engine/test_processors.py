@@ -5,7 +5,6 @@ import mmap
 import os
 import subprocess
 import sys
-from pathlib import Path
 
 import llvmlite.binding as llvm
 import numba
@@ -15,6 +14,7 @@ import pytest
 from rrstream.engine._native import intrinsics
 from rrstream.engine._native.masked import gather, store_selected
 from rrstream.engine._native.vector import LANES, WORDS
+from tests.support import ROOT
 
 FEATURES = llvm.get_host_cpu_features()
 # A machine runs its own kind and every older one.
@@ -89,7 +89,7 @@ def compiled_for(name, features, code):
     result = subprocess.run(
         [sys.executable, "-c", f"from tests.engine.test_processors import *; {code}"],
         env=os.environ | {"NUMBA_CPU_NAME": name, "NUMBA_CPU_FEATURES": features},
-        cwd=Path(__file__).parents[2],
+        cwd=ROOT,
         capture_output=True,
         text=True,
     )
