@@ -6,6 +6,7 @@ from . import (
     adjacency_matrix,
     avro,
     delimited,
+    dimacs,
     dot,
     exported,
     gdf,
@@ -97,6 +98,7 @@ FORMATS: list[Format] = [
         "an adjacency list with no space after its colons; add one, or if the colons belong to a "
         "column, name the columns with --columns",
     ),
+    dimacs,
     matrix_market,
     konect,
     networkx,

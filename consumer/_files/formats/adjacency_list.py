@@ -15,7 +15,7 @@ from ..notes import quoted
 from ..table.header import MAX_HEADER_ROW, is_named_header
 from ..table.model import Row
 from ..table.names import looks_like_header, names_both_ends
-from ..table.values import ARROWS, PLACEHOLDERS, is_numeric
+from ..table.values import ARROWS, PLACEHOLDERS, is_numeric, relates
 from ..text import is_comment
 from .adjacency import all_rows, start_of
 
@@ -119,6 +119,8 @@ def _judge(table: list[list[str]], whole: bool) -> Verdict:
     extras = [cell for cells in table for cell in cells[2:] if cell.lower() not in PLACEHOLDERS]
     if not extras or not all(map(all, table)) or all(ARROWS & {*cells[1:2]} for cells in table):
         return "no"
+    if min(map(len, table)) > 2 and relates(*zip(*(cells[:3] for cells in table), strict=True)):
+        return "no"
     heads = {cells[0] for cells in table}
     ids = heads | {cell for cells in table for cell in cells[1:2]}
     numbered = all(map(str.isdigit, ids))
@@ -149,6 +151,10 @@ def _judge(table: list[list[str]], whole: bool) -> Verdict:
     short = numbered and len(table) < 5
     inside = all(cell in heads for cell in extras)
     if not short and (inside or (not whole and (known > 0.5 or min(widths) >= 5))):
+        return "unsure"
+    # Small weights are often ids by chance, so numbers must show a whole list. Names need not.
+    closed = inside and ids == heads and all(len(set(cells)) == len(cells) for cells in table)
+    if closed or (known > 0.5 and not any(map(is_numeric, extras))):
         return "unsure"
     return "unlikely" if known > 0.5 else "no"
 

@@ -98,7 +98,7 @@ def _layout(table: list[list[str]], whole: bool, told: bool) -> Layout | None:
         same = len(set(starts)) == len(starts) and set(starts) <= set(labels)
         if len(labels) > 1 and same and len(set(labels)) == len(labels):
             layout = Layout(len(labels), labels, True)
-            if not _are_numbers(labels) and max(map(len, below)) > 2:
+            if not _are_numbers(top[1:]) and max(map(len, below)) > 2:
                 return layout
             cornered = not top[0] or not _are_numbers(top[:1])
             cornerless = starts == top and {len(top) + 1} == set(map(len, below))

@@ -11,7 +11,7 @@ from .fields import Chosen, listed
 from .model import Table
 from .numbers import parse_loosely
 from .splitting import DELIMITERS
-from .values import ARROWS, ValueType, value_type
+from .values import ValueType, relates, value_type
 
 Sample = Sequence[Sequence[str]]
 
@@ -312,11 +312,9 @@ def _are_ids(columns: Sample, kinds: Sequence[ValueType]) -> bool:
 
 
 def _is_relation(columns: Sample, kinds: Sequence[ValueType]) -> bool:
-    """Tell whether the middle column is an arrow, or one word as in Cytoscape's `a pp b`."""
-    middle = set(columns[1])
-    if middle and middle <= ARROWS:
-        return True
-    return len(middle) == 1 and kinds[1] == kinds[2] == "text" and len(set(columns[2])) > 2
+    """Tell whether the middle column is an arrow, a verb, or one word in every row."""
+    constant = len(set(columns[1])) == 1 and len(set(columns[2])) > 2
+    return relates(*columns[:3]) or (constant and kinds[1] == kinds[2] == "text")
 
 
 def _starts_with_a_key(header: Sequence[str], columns: Sample) -> bool:

@@ -1,5 +1,6 @@
 """Classifies a column by its values."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Literal
 
@@ -17,6 +18,14 @@ OPS = OP_CODES | {"": 0}
 # Gephi's Type column, whose role is called "kind", says whether an edge is undirected.
 KINDS = {"undirected": True, "mutual": True, "directed": False, "": False}
 ARROWS = {"->", "-->", "=>", "→", "--", "<->", "<-", "<--", "-", ">"}
+# Words that stand between two ids, as in `a likes b`. The last four are Cytoscape's.
+_RELATION = re.compile(
+    r"(?:like|love|hate|know|follow|trust|cite|call|mention|retweet|influence|invite|refer|help"
+    r"|email|message|contact|visit|infect|manage|own|use|activate|inhibit|regulate|bind|block)[sd]"
+    r"|(?:follow|trust|call|mention|retweet|email|contact|visit|infect|block)ed|met|meets|pays|paid"
+    r"|[a-z]+[_-](?:to|of|with|by|on)|pp|pd|pr|rc",
+    re.IGNORECASE,
+)
 # A database dump writes an empty cell like this.
 NULL = "\\N"
 PLACEHOLDERS = {"", NULL.lower(), "na", "n/a", "nan", "null", "none", "inf", "infinity", "?"}
@@ -39,6 +48,17 @@ def value_type(cells: Sequence[str]) -> ValueType:
     few = cells[:200]
     found = (kind for kind, test in tests.items() if sum(map(bool, map(test, few))) * 2 >= len(few))
     return next(found, "text")
+
+
+def relates(first: Sequence[str], middle: Sequence[str], last: Sequence[str]) -> bool:
+    """Tell whether the middle column has arrows, or mostly verbs between ids of one kind."""
+    if middle and set(middle) <= ARROWS:
+        return True
+    verbs = sum(bool(_RELATION.fullmatch(cell[:40])) for cell in middle)
+    if verbs * 2 < len(middle) or not any(last) or not set(middle).isdisjoint(first):
+        return False
+    # After names, as in `ann likes 3`, numbers are weights.
+    return value_type(last) == "text" or all(map(str.isdigit, (*first, *last)))
 
 
 def is_numeric(cell: str) -> bool:

@@ -24,6 +24,19 @@ TWO = [edge("a", "b"), edge("b", "c")]
         ("1 -> 2\n2 -> 3\n", "--columns src,_,dst"),
         ("a -> b\nb -> c\nc -> a\n", "--columns src,_,dst"),
         ("a\tpp\tb\nc\tpp\td\ne\tpp\tf\n", "--columns src,_,dst"),
+        ("a likes b\n", "--columns src,_,dst"),
+        ("a likes b\nb likes c\nc likes a\n", "--columns src,_,dst"),
+        ("a,likes,b\nc,admires,d\n", "--columns src,_,dst"),
+        ("a REPORTS_TO x 2\nb REPORTS_TO x 1\nc KNOWS y 1\n", "--columns src,_,dst"),
+        ("1 follows 2\n3 follows 4\n", "--columns src,_,dst"),
+        ("1 2 3\n2 1 3\n3 1 2\n", "--adjacency list"),
+        ("0 1 3\n1 0 2\n2 1 3\n3 0 2\n", "--adjacency list"),
+        ("a b c\nb c d\nc d a\n", "--adjacency list"),
+        ("e 1 2\ne 2 3\n", "DIMACS"),
+        ("a 1 2 7\na 2 3 4\n", "DIMACS"),
+        ("c roads of 2006\nc\nn 1 s\na 1 2\na 2 3\n", "DIMACS"),
+        ("t # 0\nv 0 1\nv 1 1\ne 0 1 2\n", "DIMACS"),
+        ("p\tedge\t3\t2\ne\t1\t2\ne\t2\t3\n", "DIMACS"),
         ("1:2,3\n2:3\n3:1,2\n", "adjacency list"),
         ("5 6\n2 3\n1 3 4\n1 2 5\n2 5\n3 4\n", "METIS"),
         ("[1,2]\n[2,3]\n", "in brackets"),
@@ -73,6 +86,28 @@ def test_a_lookalike_is_refused_with_its_cure(read, content, cure):
 def test_the_right_columns_are_read(read, content, settings):
     found = read(content, **settings)
     assert (found.updates, found.bad) == (TWO, {})
+
+
+@pytest.mark.parametrize(
+    ("content", "settings", "first"),
+    [
+        ("a 1 2\na 2 3\n", {}, edge("a", 1, weight=2)),
+        ("e 1 2\nc 2 3\n", {}, edge("e", 1, weight=2)),
+        ("e 1 2\nb 2 1\n", {}, edge("e", 1, weight=2)),
+        ("a 1 2 1700000000\na 2 1 1700000001\n", {}, edge("a", 1, weight=2, ts=1.7e9)),
+        ("e 1 2\ne 2 3\n", {"columns": "src,dst,weight"}, edge("e", 1, weight=2)),
+        ("a 1 2 7\na 2 3 4\n", {"columns": "_,src,dst,weight"}, edge(1, 2, weight=7)),
+        ("ann likes 3\nbo knows 1\n", {}, edge("ann", "likes", weight=3)),
+        ("ann boss friend\nbo boss foe\n", {}, edge("ann", "boss")),
+        ("a b likes\nb c knows\n", {}, edge("a", "b")),
+        ("he likes subj\nlikes tea obj\n", {}, edge("he", "likes")),
+        ("1 2 3\n2 3 1\n3 1 2\n", {"columns": "src,dst,weight"}, edge(1, 2, weight=3)),
+        ("1 2 3\n2 3 1\n3 1 2\n", {"adjacency": "list"}, edge(1, 2)),
+    ],
+)
+def test_a_table_that_resembles_another_format_is_read(read, content, settings, first):
+    found = read(content, **settings)
+    assert (first in found.updates, found.bad) == (True, {})
 
 
 @pytest.mark.parametrize(
@@ -194,7 +229,7 @@ def test_quoted_names_between_blanks_may_hold_commas(read):
     [
         ("1 5 6\n2 7\n3 8 9\n4 10\n", True),
         ("1 2 5\n2 3 4\n3 4 5\n4 5 6\n", True),
-        ("a b c\nb c d\nc d a\n", True),
+        ("1 2 1\n2 3 2\n3 1 3\n", False),
         ("1 2 5\n1 3 4\n3 4 5\n4 5 6\n", False),
         ("1 2 40\n2 3 15\n3 4 22\n4 5 17\n", False),
     ],
