@@ -1,6 +1,7 @@
 """Starting and stopping one instance."""
 
 import dataclasses
+import gc
 import math
 import threading
 from contextlib import ExitStack, suppress
@@ -108,6 +109,7 @@ class Service:
                     break
                 log("reloading", "a graph was imported; starting again from its checkpoint")
                 self._report, self._step_began = Report(), math.inf
+                _free_old_graph()
             log("stopped", "stopped cleanly")
         except BaseException as failure:
             self._failure = failure
@@ -151,3 +153,12 @@ class Service:
                 self._report, state="stopping", detail="the service is stopping", ready=False
             )
         loop.finish(self._stop_by)
+
+
+def _free_old_graph() -> None:
+    """The service's parts refer to each other, and `serve` has frozen them with their graph."""
+    frozen = gc.get_freeze_count()
+    gc.unfreeze()
+    gc.collect()
+    if frozen:
+        gc.freeze()

@@ -1,7 +1,9 @@
 """`checkpoint import` and `checkpoint export`, with a service that goes on from them."""
 
+import gc
 import json
 import time
+import weakref
 
 import pytest
 
@@ -9,6 +11,7 @@ from rrstream.consumer._cli import checkpoint_import
 from rrstream.consumer._cli.checkpoint_export import write_graph
 from rrstream.consumer._cli.dispatch import execute
 from rrstream.consumer._kafka import history
+from rrstream.consumer._service import assembly
 from rrstream.consumer._service.election import Election
 from rrstream.consumer._store.lease import Lease
 from rrstream.engine import Engine
@@ -138,6 +141,27 @@ def test_a_standby_loads_the_import_before_it_leads(embedded, checkpoint, base, 
     later = sent[4:] + embedded.send(edges(4, seed=1))
     assert graph_in(embedded.ask()) == graph_of(BASE + later)
     assert embedded.saved().contents.digest == graph_of(BASE + later)[1]
+
+
+def test_a_standby_frees_its_graph_before_it_loads_the_import(
+    embedded, checkpoint, base, monkeypatch, request
+):
+    engines, held, recover = weakref.WeakSet(), [], assembly.recover
+
+    def watched(*arguments):
+        held.append(len(engines))
+        recovered = recover(*arguments)
+        engines.add(recovered.engine)
+        return recovered
+
+    monkeypatch.setattr(assembly, "recover", watched)
+    monkeypatch.setattr(Election, "_take_policy", lambda *_: "never")
+    embedded.standby()
+    request.addfinalizer(gc.unfreeze)
+    gc.freeze()  # as `serve` does
+    checkpoint(embedded, "import", base, "--from-offset=0")
+    wait_for(lambda: len(held) == 2)
+    assert held == [0, 0]
 
 
 def test_a_graph_from_before_the_import_cannot_take_the_lease(embedded, checkpoint, base):
