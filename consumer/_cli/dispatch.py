@@ -66,8 +66,10 @@ def execute(arguments: Sequence[str]) -> int:
         where = f"{error.filename}: " if error.filename else ""
         note(f"rrstream: {where}{error.strerror or error}")
         return 1
-    except MemoryError:
-        note("rrstream: out of memory; lower --max-memory, or use a --window")
+    except MemoryError as error:
+        full = getattr(error, "code", None) == "graph_full"
+        cause = error if full else "out of memory; lower --max-memory, or use a --window"
+        note(f"rrstream: {cause}")
         return 1
 
 

@@ -149,7 +149,8 @@ def remove_vertex(g: Tables, handle: int) -> bool:
     vertex, row, counters = g.vertices[handle], g.rows[handle], g.counters[0]
     if vertex.rank == NOBODY:
         return True
-    if is_awaited(g, handle):
+    # Listing the out-edges may run out of memory, so it comes before any change.
+    if is_awaited(g, handle) or (vertex.out_degree and next_target(g, handle) == NOBODY):
         return False
     if vertex.degree:
         for address in range(row.origin - row.direct, row.origin + row.used):
@@ -163,7 +164,7 @@ def remove_vertex(g: Tables, handle: int) -> bool:
         empty_row(g, handle)
     while vertex.out_degree:
         dst = next_target(g, handle)
-        if dst == NOBODY or not can_change(g, dst):
+        if not can_change(g, dst):
             return False
         set_weight(g, handle, dst, find_edge(g, handle, dst), (0, 0))
     counters.vertices -= 1

@@ -19,6 +19,7 @@ from .tables import Tables
 from .transfer import FIELDS, START, Flat, copy_rows, plan_copy
 
 _SLICE = 1 << 18  # About so many slots are copied in a turn, which takes a few milliseconds.
+_SLOTS_A_STOP = 2000  # Copying so many takes as long as stopping the updates' kernel for one row.
 
 
 class RowCopy:
@@ -35,6 +36,7 @@ class RowCopy:
         # With huge pages, a few scattered updates would wait for the whole result to be zeroed.
         arrays = (zeros(lengths[kind], dtype, huge_pages=False) for kind, dtype in FIELDS.values())
         self._flat = Addressed(Flat._make(arrays))
+        self._stops_left = slots // _SLOTS_A_STOP + 256
         self.done = False
 
     @contextmanager
@@ -53,6 +55,31 @@ class RowCopy:
             copy_rows(
                 self._tables.addresses, self._flat.addresses, self.ranks, self._starts, handles
             )
+
+    def take_ahead(self, ends: Array, times: Array) -> None:
+        """Copy the rows that updates with these sources, targets and times are known to change."""
+        counters = self._tables.value.counters[0]
+        if not counters["window"]:
+            self.take(ends[len(times) :])
+            return
+        self.take(ends)
+        # Each stop for an expiring event's row would search all the others again.
+        heap = self._tables.value.heap[: counters["pending"]]
+        cutoff = np.fmax.reduce(times, initial=counters["newest"]) - counters["window"]
+        places = np.arange(min(len(heap), 1))
+        while len(places := places[heap["time"][places] <= cutoff]):
+            self.take(np.concatenate((heap["src"][places], heap["dst"][places])))
+            places = np.concatenate((2 * places + 1, 2 * places + 2))
+            places = places[places < len(heap)]
+
+    def take_wanted(self) -> None:
+        """Copy the row that the kernel stopped at, as it does for each target of a removed vertex.
+
+        Once such stops have cost as much as copying every row would, copy every row.
+        """
+        self._stops_left -= 1
+        wanted = self._tables.value.counters["row_wanted"].astype(np.int32)
+        self.take(wanted if self._stops_left else self.handles())
 
     def finish(self) -> Flat:
         """Copy the other rows. Any thread may call this."""

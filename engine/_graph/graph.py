@@ -9,18 +9,19 @@ import numpy as np
 from .._arrays import Array
 from .._layout import NOBODY, Layout
 from .._native.addresses import Addressed
-from .._ops import REASONS
+from .._ops import REASONS, Op
 from .._results import Rejection
 from .columns import CHUNK, Columns
 from .copying import RowCopy
+from .limits import MOST_EDGES, GraphFull
 from .memory import replace
 from .names import Names
 from .room import fit_targets, fit_vertices, make_room, trim
 from .tables import COUNTERS, Tables
 from .updates import apply_updates
 
-_VERTICES, _DIRTY, _RERANKED, _DEPARTED = map(
-    list(COUNTERS.names or ()).index, ("vertices", "dirty", "reranked", "departed")
+_VERTICES, _EDGES, _DIRTY, _RERANKED, _DEPARTED = map(
+    list(COUNTERS.names or ()).index, ("vertices", "edges", "dirty", "reranked", "departed")
 )
 
 
@@ -111,20 +112,22 @@ class Graph:
         return None
 
     def _apply_chunk(self, chunk: Columns, copy: RowCopy | None, coming: int) -> Array:
+        count, done, room = len(chunk.ops), 0, MOST_EDGES - self._counts[_EDGES]
+        if count > room and np.isin(chunk.ops, (Op.ADD, Op.SET)).sum() > room:
+            raise GraphFull.at(MOST_EDGES, "edges")
         ends = self.names.ends(chunk.src, chunk.dst)
         fresh = self.names.fresh
         if len(fresh):
             self._admit(fresh)
-        count, done = len(chunk.ops), 0
         verdicts = np.zeros(count, np.int8)
         if copy:
-            copy.take(ends[count:])
+            copy.take_ahead(ends, chunk.times)
         while True:
             done = apply_updates(self.addresses, ends, *chunk[2:], verdicts, done)
             if done == count:
                 break
-            if copy:  # Expiry and the removal of a vertex change rows that no update names.
-                copy.take(np.array([self.counters["row_wanted"]], np.int32))
+            if copy:
+                copy.take_wanted()
             make_room(self._addressed, coming - count)
         if len(fresh) or self._counts[_DEPARTED]:
             self._reclaim(fresh)

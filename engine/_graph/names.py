@@ -23,6 +23,7 @@ from .ids import (
     release_handles,
     spell,
 )
+from .limits import MOST_VERTICES, GraphFull
 from .memory import replace, zeros
 
 _SEPARATOR = bytes([SEPARATOR])
@@ -188,10 +189,12 @@ class Names:
         ids, handles = self._ids.value, self.handles
         if len(self.fresh) == len(ids.fresh):
             replace(self._ids, "fresh", extended(ids.fresh, 2 * len(ids.fresh) + 64))
+        elif len(self) >= MOST_VERTICES:
+            raise GraphFull.at(MOST_VERTICES, "vertices")
         else:
             # The room for text grows with the handles too, which pays for this pass over them.
             text = _text_size(ids.keys[:handles]) * 3 // 2 + handles + MAX_ID_BYTES
-            self.reserve(max(len(ids.keys), len(self) * 3 // 2 + 64), text)
+            self.reserve(max(len(ids.keys), min(len(self) * 3 // 2 + 64, MOST_VERTICES)), text)
 
 
 def _joined(ids: Sequence[Any]) -> tuple[bytes, int]:

@@ -4,6 +4,8 @@ Each step leaves the tables sound, so an interrupted call can be repeated. No va
 table across a `resize`, since that would force a copy.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
 from .._arrays import Array
@@ -43,17 +45,21 @@ def make_room(owner: Owner, coming: int) -> None:
 
 
 def fit_targets(owner: Owner) -> None:
-    length = len(owner.value.vertices) + int(owner.value.counters[0]["edges"])
-    replace(owner, "targets", zeros(_indexable(length * 9 // 8 + 64), np.int32))
+    counters = owner.value.counters[0]
+    counters["targets_wanted"] = 0  # If memory runs out here, other updates must not try again.
+    length = len(owner.value.vertices) + int(counters["edges"])
+    replace(owner, "targets", zeros(min(length * 9 // 8 + 64, _MOST_INDEX), np.int32))
     list_targets(owner.addresses)
 
 
 def trim(owner: Owner) -> None:
     """Give back the room that a long call took early, if its updates added few edges after all."""
     counters = owner.value.counters[0]
-    if counters["spare"] > 1.2 * SPARE and len(owner.value.slots) > 1.1 * _plan(owner, SPARE)[1]:
-        pack(owner)
-        fit_lookup(owner)
+    roomy = counters["spare"] > 1.2 * SPARE
+    with suppress(MemoryError):  # Every update is applied by now, so the call must not fail.
+        if roomy and len(owner.value.slots) > 1.1 * _plan(owner, SPARE)[1]:
+            pack(owner)
+            fit_lookup(owner)
     counters["spare"] = SPARE
 
 
@@ -66,13 +72,14 @@ def fit_vertices(owner: Owner, count: int) -> None:
     if counters["reranked"] > len(owner.value.reranked):
         counters["reranked"] = count + 1  # Keep the log marked as overflowed in its longer array.
     counters["target_top"] = 0  # `targets` starts with a place for each handle.
-    for name in ("reranked", "dirty", "departed", "rows", "vertices"):
+    # A refresh has a place for each row to list these logs in. `vertices` shows that all is done.
+    for name in ("rows", "reranked", "dirty", "departed", "vertices"):
         resize(owner, name, count)
 
 
 def fit_records(owner: Owner) -> None:
     counters = owner.value.counters[0]
-    count = _indexable(int(counters["records"] + counters["records_wanted"]) * 5 // 4 + 64)
+    count = int(counters["records"] + counters["records_wanted"]) * 5 // 4 + 64
     if counters["window"]:
         resize(owner, "histories", count)
     resize(owner, "edges", count)
@@ -128,9 +135,3 @@ def fit_lookup(owner: Owner, spare: float = SPARE) -> None:
     resize(owner, "lookup", max(length, len(owner.value.lookup)))
     index_rows(owner.addresses)
     resize(owner, "lookup", length)
-
-
-def _indexable(length: int) -> int:
-    if length > _MOST_INDEX:
-        raise MemoryError("the graph has more edges than its 32-bit indexes can number")
-    return length

@@ -54,4 +54,4 @@ def list_targets(addresses: Array) -> None:
             if src >= 0 and src != dst:
                 g.targets[src] -= 1
                 g.targets[g.targets[src]] = dst
-    g.counters[0].target_top, g.counters[0].targets_wanted = top, 0
+    g.counters[0].target_top = top

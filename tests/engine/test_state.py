@@ -3,12 +3,13 @@
 import copy
 import random
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import numpy as np
 import pytest
 
 from rrstream.engine import Engine, StateError
-from rrstream.engine._graph import copying
+from rrstream.engine._graph import copying, graph
 from rrstream.engine.internal import start_state
 from tests.engine.probes import LOOSE, MODELS, answers, bytes_of, engine_of, feed, random_stream
 
@@ -80,6 +81,21 @@ def test_another_thread_may_finish_a_state(window, monkeypatch):
     for cut, future in states.items():
         expected = engine_of(stream[:cut], model="wc", window=window).state()
         assert bytes_of(future.result()) == bytes_of(expected)
+
+
+@pytest.mark.parametrize(
+    ("window", "update", "most_calls"),
+    [(10, ("add", "a", "b", 1, 12), 5), (None, ("remove_vertex", 0, 0, None, 12), 300)],
+)
+def test_an_update_of_many_awaited_rows_does_not_stop_for_each(window, update, most_calls):
+    stream = [("add", 0, n, 1, n / 3000) for n in range(1, 3000)] + [("add", "a", "b", 1, 5)]
+    engine = engine_of(stream, window=window)
+    expected, finish = engine.state(), start_state(engine)
+    with mock.patch.object(graph, "apply_updates", wraps=graph.apply_updates) as kernel:
+        feed(engine, [update])
+    assert engine.graph.edges == 1
+    assert kernel.call_count <= most_calls
+    assert bytes_of(finish()) == bytes_of(expected)
 
 
 def test_a_deep_copy_shares_nothing():
