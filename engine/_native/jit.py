@@ -19,7 +19,12 @@ Progress = Callable[[int, int, str], object]
 
 # Kernels never allocate, so reference counting is off: it would put an atomic operation on every
 # array of a tuple at every call.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+with suppress(Exception):  # Another version of numba may lack what this builds on.
+    from .compiler import Compiler
+
+    _OPTIONS["pipeline_class"] = Compiler
 
 KERNELS: list[Any] = []
 

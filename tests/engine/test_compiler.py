@@ -1,0 +1,109 @@
+"""The quick compiler, and numba's own in its place."""
+
+import subprocess
+import sys
+
+import numba
+import numpy as np
+import pytest
+
+from rrstream.engine._native import jit, linking
+from tests.support import ROOT
+
+NUMBERS = np.array([3, -4, 12])
+EXPECTED = 9 + 16 + 100
+
+
+def sum_of_squares():
+    """A new function each time, which reaches one routine in two ways."""
+
+    @jit.inline
+    def square(number):
+        return min(number * number, 100)
+
+    @jit.routine
+    def add_squares(numbers):
+        total = 0
+        for number in numbers:
+            if number == 0:
+                raise ValueError("a zero")
+            total += square(number)
+        return total
+
+    def function(numbers):
+        return square(numbers[0]) + add_squares(numbers[1:])
+
+    return function, add_squares
+
+
+@pytest.fixture(autouse=True)
+def _uncached(monkeypatch):
+    monkeypatch.setattr(jit, "_cache_directory", lambda: "")
+    monkeypatch.setattr(jit, "KERNELS", [])
+
+
+def library_of(function):
+    (compiled,) = function.overloads.values()
+    return compiled.library
+
+
+def is_loaded(routine):
+    (compiled,) = routine.overloads.values()
+    return bool(compiled.library.get_pointer_to_function(compiled.fndesc.mangled_name))
+
+
+def test_only_a_kernel_becomes_machine_code():
+    function, routine = sum_of_squares()
+    kernel = jit.kernel(function)
+    assert kernel(NUMBERS) == EXPECTED
+    assert isinstance(library_of(kernel), linking.KernelLibrary)
+    assert not is_loaded(routine)
+    with pytest.raises(ValueError, match="a zero"):
+        kernel(np.array([1, 0]))
+
+
+def test_numbas_own_compiler_can_call_a_routine():
+    assert numba.njit(sum_of_squares()[0])(NUMBERS) == EXPECTED
+
+
+@pytest.mark.parametrize("broken", [linking.KernelLibrary, linking.RoutineLibrary])
+def test_numbas_own_compiler_takes_over_after_a_failure(broken, monkeypatch):
+    monkeypatch.setattr(broken, "finalize", lambda library: library.renamed)
+    function, routine = sum_of_squares()
+    kernel = jit.kernel(function)
+    assert kernel(NUMBERS) == EXPECTED
+    assert not any(isinstance(library_of(each), broken) for each in (kernel, routine))
+
+
+def test_kernels_compile_if_numba_lacks_a_class_that_the_quick_compiler_extends():
+    code = """
+import numba.core.codegen, numba.core.registry
+del numba.core.codegen.JITCodeLibrary
+from rrstream.engine._native import jit
+jit._cache_directory = lambda: ""
+double = jit.inline(lambda number: 2 * number)
+print(jit.kernel(lambda number: double(number))(21), "pipeline_class" in jit._OPTIONS)
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT) == b"42 False\n"
+
+
+def test_a_mistake_in_a_routine_is_reported():
+    routine = jit.routine(lambda numbers: numbers.missing)
+    with pytest.raises(numba.TypingError, match="Unknown attribute 'missing'"):
+        jit.kernel(lambda numbers: routine(numbers))(NUMBERS)
+
+
+def test_an_argument_can_be_assigned_in_a_later_block():
+    def halve(number, limit):
+        first = number
+        while number > limit:
+            number //= 2
+        return first, number
+
+    assert jit.kernel(halve)(100, 10) == (100, 6)
+
+
+def test_a_routine_can_print(capsys):
+    routine = jit.routine(lambda number: print("number", number))
+    jit.kernel(lambda number: routine(number))(7)
+    assert capsys.readouterr().out == "number 7\n"
