@@ -16,7 +16,8 @@ from .._service import LogSettings, ServeSettings, Service
 from .._settings import KafkaSettings, MappingSettings, ShardedEngineSettings
 from .._store.connection import RedisSettings
 
-# The libraries leave a few cycles a second, which would take an hour to trigger a collection.
+# Each closed Redis or HTTP connection leaves a cycle. Under the threshold that `dispatch.main`
+# sets, these would pile up for over an hour.
 _COLLECT_INTERVAL = 10.0
 
 
@@ -66,7 +67,6 @@ def run(
 def _tune_interpreter() -> None:
     # A full collection would walk all of numba's objects, and hold up a response for that long.
     gc.freeze()
-    gc.set_threshold(50_000)
     # The loop gives up the GIL at every Kafka call, and must get it back sooner than in 5 ms.
     sys.setswitchinterval(0.001)
 
