@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from confluent_kafka import (
+    OFFSET_INVALID,
     IsolationLevel,
     KafkaError,
     KafkaException,
@@ -25,10 +26,11 @@ from ..._periodic import PeriodicThread
 from ..._settings import KafkaSettings
 from ..clients import describe, open_admin, refusal
 from ..configs import topic_setting
+from ..topic_id import take_topic_id
 from .common import common_defaults
 
 _TIMEOUT, _WATCH_INTERVAL = 5.0, 1.0
-# confluent-kafka leaks a hundred bytes with each id, so ids are not asked for every second.
+# Only the controller gives ids, so it is not asked every second.
 _VERIFY_INTERVAL = 10.0
 
 
@@ -145,8 +147,7 @@ class TopicWatch:
             self._offsets(partitions, OffsetSpec.latest, IsolationLevel.READ_UNCOMMITTED),
         )
         return [
-            {part.partition: future.result().offset for part, future in query.items()}
-            for query in queries
+            {part.partition: _offset(future) for part, future in query.items()} for query in queries
         ]
 
     def _offsets(self, partitions: Iterable[int], spec: Any, level: IsolationLevel) -> Any:
@@ -165,8 +166,14 @@ def identify(admin: Any, topic: str) -> tuple[str | None, list[int]]:
         if needed := refusal(error.args[0], "Read", topic):
             raise UserError(needed) from None
         raise
-    topic_id = found.topic_id
-    known = topic_id.get_most_significant_bits() or topic_id.get_least_significant_bits()
-    # Kafka's own tools print ids in the URL-safe alphabet.
-    text = str(topic_id).replace("+", "-").replace("/", "_") if known else None
-    return text, sorted(partition.id for partition in found.partitions)
+    return take_topic_id(found), sorted(partition.id for partition in found.partitions)
+
+
+def _offset(future: Any) -> int:
+    """If a broker does not answer, librdkafka gives its partitions no error and no offset."""
+    offset: int = future.result().offset
+    if offset == OFFSET_INVALID:
+        raise KafkaException(
+            KafkaError(KafkaError._TIMED_OUT, "a partition's offsets did not come")
+        )
+    return offset
