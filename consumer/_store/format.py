@@ -44,7 +44,10 @@ class TooNew(UserError):
 
 
 class _Record(BaseModel):
-    model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False, validate_by_name=True)
+    # Every checkpoint has new checksums, which would slowly fill pydantic's cache of strings.
+    model_config = ConfigDict(
+        frozen=True, strict=True, allow_inf_nan=False, validate_by_name=True, cache_strings=False
+    )
 
 
 class GraphDefinition(_Record):

@@ -41,6 +41,12 @@ def test_any_chunk_size_gives_the_state_back(chunk_bytes):
     assert_same(read_state(opened, chunks.get), state_of(0))
 
 
+def test_the_texts_of_a_manifest_are_not_kept_in_a_cache():
+    record = write_manifest(written(state_of(0))[0])
+    first, second = read_manifest(record), read_manifest(record)
+    assert first.arrays[0].chunks[0] is not second.arrays[0].chunks[0]
+
+
 def test_chunks_are_compressed_little_endian_numbers():
     manifest, chunks = written({"a": np.ones(10_000, ">u2")}, 1 << 20)
     assert zstandard.decompress(chunks[0]) == b"\1\0" * 10_000
