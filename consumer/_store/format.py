@@ -44,7 +44,7 @@ class TooNew(UserError):
 
 
 class _Record(BaseModel):
-    # Every checkpoint has new checksums, which would slowly fill pydantic's cache of strings.
+    # Each checkpoint's id, digest and fingerprints would slowly fill pydantic's cache of strings.
     model_config = ConfigDict(
         frozen=True, strict=True, allow_inf_nan=False, validate_by_name=True, cache_strings=False
     )

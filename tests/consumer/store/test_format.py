@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import zstandard
 
+from rrstream.consumer._fingerprint import Fingerprint
 from rrstream.consumer._settings import EngineSettings
 from rrstream.consumer._store.checkpoints import restore
 from rrstream.consumer._store.format import (
@@ -42,9 +43,12 @@ def test_any_chunk_size_gives_the_state_back(chunk_bytes):
 
 
 def test_the_texts_of_a_manifest_are_not_kept_in_a_cache():
-    record = write_manifest(written(state_of(0))[0])
-    first, second = read_manifest(record), read_manifest(record)
-    assert first.arrays[0].chunks[0] is not second.arrays[0].chunks[0]
+    last = {0: Fingerprint(offset=4, checksum="f" * 16, leader_epoch=0)}
+    contents = CONTENTS.model_copy(update={"fingerprints": last})
+    record = write_manifest(written(state_of(0), contents=contents)[0])
+    first, second = read_manifest(record).contents, read_manifest(record).contents
+    assert first.digest is not second.digest
+    assert first.fingerprints[0].checksum is not second.fingerprints[0].checksum
 
 
 def test_chunks_are_compressed_little_endian_numbers():
