@@ -11,6 +11,7 @@ from .clients import describe, open_producer, refusal
 from .configs import batch_limit, delivery_cure
 from .encoded import Encoded
 from .lookup import find_topics
+from .receipts import ALL_REPORTS, UNCONFIRMED, is_confirmed
 
 _DELIVERY_SECONDS = 60
 
@@ -30,7 +31,7 @@ class Feeder:
             kafka,
             {"linger.ms": 20, "message.timeout.ms": _DELIVERY_SECONDS * 1000}
             | batch_limit(kafka, self._topic),
-            {"on_delivery": self._failed, "delivery.report.only.error": True},
+            {"on_delivery": self._on_delivery} | ALL_REPORTS,
         )
 
     def send(self, batch: Encoded, start: int = 0, stop: int | None = None) -> None:
@@ -64,9 +65,10 @@ class Feeder:
             while self._producer.flush(0.2):
                 pass
 
-    def _failed(self, error: KafkaError | None, _: Message) -> None:
-        self._failure = self._failure or error
-        self._failures += error is not None
+    def _on_delivery(self, error: KafkaError | None, message: Message) -> None:
+        if error is not None or not is_confirmed(self._kafka, message):
+            self._failure = self._failure or error or UNCONFIRMED
+            self._failures += 1
 
     @contextmanager
     def _checked(self) -> Iterator[None]:
@@ -78,9 +80,10 @@ class Feeder:
         if self._failure and (needed := refusal(self._failure, "Write", self._topic)):
             raise UserError(needed)
         if self._failure:
+            verb = "confirm" if self._failure is UNCONFIRMED else "take"
             raise UserError(
-                f"Kafka did not take {self._failures:,} or more of the {self.sent:,} updates sent "
-                f"to {self._topic}: {describe(self._kafka, self._failure)}; "
+                f"Kafka did not {verb} {self._failures:,} or more of the {self.sent:,} updates "
+                f"sent to {self._topic}: {describe(self._kafka, self._failure)}; "
                 f"{delivery_cure(self._failure)}, and see what arrived before you feed the file "
                 "again"
             )

@@ -8,19 +8,24 @@ that the first was written too, and reports success without an offset.
 from collections.abc import Iterable
 from contextlib import suppress
 
-from confluent_kafka import KafkaException, Message, TopicPartition
+from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 from confluent_kafka.admin import AdminClient, OffsetSpec  # type: ignore[attr-defined]
 
 from .._clock import Clock, retry
 from .._settings import KafkaSettings
 
 _LEADER_WAIT = 3.0
+# A rule for every producer that checks its receipts.
+ALL_REPORTS = {"delivery.report.only.error": False}
+UNCONFIRMED = KafkaError(
+    KafkaError._INCONSISTENT, "a batch got no offset, so it may be missing from the topic"
+)
 
 
 def is_confirmed(settings: KafkaSettings, delivered: Message) -> bool:
-    offset = delivered.offset()
-    idempotent = settings.kafka.get("enable.idempotence", "").lower() not in ("false", "f", "0")
-    return not idempotent or (offset is not None and offset >= 0)
+    if (offset := delivered.offset()) is not None and offset >= 0:
+        return True
+    return settings.kafka.get("enable.idempotence", "").lower() in ("false", "f", "0")
 
 
 def await_leaders(admin: AdminClient, topic: str, partitions: Iterable[int], clock: Clock) -> None:

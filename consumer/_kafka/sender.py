@@ -9,7 +9,7 @@ from .._settings import KafkaSettings
 from .clients import describe, open_producer, refusal
 from .configs import batch_limit, delivery_cure
 from .lookup import find_topics
-from .receipts import is_confirmed
+from .receipts import ALL_REPORTS, UNCONFIRMED, is_confirmed
 
 
 class Sender:
@@ -21,7 +21,7 @@ class Sender:
         self._defaults = {"message.timeout.ms": limit} | batch_limit(
             settings, settings.topics.updates
         )
-        self._producer = open_producer(settings, self._defaults)
+        self._producer = open_producer(settings, self._defaults, ALL_REPORTS)
 
     def send(self, messages: Iterable[tuple[str, bytes]]) -> dict[str, int]:
         """Deliver keys and values to the updates topic. Returns the offsets that follow them."""
@@ -33,8 +33,7 @@ class Sender:
             if error is not None:
                 failures.append(error)
             elif not is_confirmed(self._settings, message):
-                cause = "Kafka gave no offset for it, so it may be missing from the topic"
-                failures.append(KafkaError(KafkaError._INCONSISTENT, cause))
+                failures.append(UNCONFIRMED)
             else:
                 offsets[str(message.partition())] = (message.offset() or 0) + 1
 
@@ -58,7 +57,7 @@ class Sender:
                 failures.insert(0, error.args[0])
             if failures:
                 # After a fatal error, a producer refuses everything.
-                self._producer = open_producer(self._settings, self._defaults)
+                self._producer = open_producer(self._settings, self._defaults, ALL_REPORTS)
         if failures:
             cause = f"{describe(self._settings, failures[0])}; {delivery_cure(failures[0])}"
             needed = refusal(failures[0], "Write", topic)

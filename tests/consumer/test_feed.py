@@ -1,6 +1,7 @@
 import json
 import signal
 import uuid
+from unittest.mock import Mock
 
 import pytest
 from confluent_kafka import KafkaError, TopicPartition
@@ -10,6 +11,7 @@ from rrstream.consumer._kafka import feeder
 from rrstream.consumer._kafka.clients import open_consumer
 from rrstream.consumer._kafka.embedded import embedded_broker
 from rrstream.consumer._kafka.lookup import find_topics
+from rrstream.consumer._kafka.receipts import is_confirmed
 from rrstream.consumer._recording import Record, Start, write_line
 from rrstream.consumer._settings import KafkaSettings
 from tests.clock import FakeClock
@@ -134,6 +136,19 @@ def test_speed_needs_times(run, capfd):
 def test_a_full_queue_loses_nothing(run, kafka):
     assert run("a b\n" * 200, "-X", "queue.buffering.max.messages=20", "-X", "linger.ms=0") == 0
     assert len(on_topic(kafka)) == 200
+
+
+def test_a_success_without_an_offset_is_an_error(run, monkeypatch, capfd):
+    lost = iter([Mock(offset=lambda: None)] * 2)
+    monkeypatch.setattr(
+        feeder, "is_confirmed", lambda kafka, sent: is_confirmed(kafka, next(lost, sent))
+    )
+    assert run("a b\n" * 5) == 1
+    assert "Kafka did not confirm 2 or more of the 5 updates" in capfd.readouterr().err
+
+
+def test_a_producer_that_asks_for_no_receipts_needs_no_offsets(run):
+    assert run("a b\n", "-Xenable.idempotence=false", "-Xacks=0") == 0
 
 
 def test_a_broker_that_goes_away_is_an_error(tmp_path, monkeypatch, capfd):

@@ -1,10 +1,12 @@
 """The scores topic and the topic of changes to the top k, as a job that reads them sees them."""
 
 import json
+from unittest.mock import Mock
 
 import pytest
 
 from rrstream.consumer._kafka.configs import is_compacted
+from rrstream.consumer._kafka.service import compacted
 from rrstream.consumer._service import tables
 from rrstream.consumer._service.intake import Intake
 from rrstream.engine import Engine
@@ -128,6 +130,24 @@ def test_nothing_is_written_in_doubt_or_without_the_lease(embedded, monkeypatch)
     stays_silent_about("ed")
     embedded.redis.client.delete(embedded.lease.key)
     job.converges("di", "ed", "ada")
+
+
+def test_a_success_without_an_offset_is_written_again(embedded, monkeypatch, logged):
+    job, open_producer = Job(embedded), compacted.open_producer
+    job.follow(ada=30, bo=20, cy=10)
+
+    def losing_everything(*arguments):
+        monkeypatch.setattr(compacted, "open_producer", open_producer)
+        producer, reports = Mock(wraps=open_producer(*arguments)), []
+        producer.produce = lambda *_, on_delivery, **__: reports.append(on_delivery)
+        receipt = Mock(partition=lambda: 0, offset=lambda: None)
+        producer.poll = lambda _: [reports.pop()(None, receipt) for _ in list(reports)]
+        return producer
+
+    monkeypatch.setattr(compacted, "open_producer", losing_everything)
+    embedded.leader(kafka=job.topics)
+    job.converges("ada", "bo", "cy")
+    assert "may be missing" in logged("table_failed")[0]
 
 
 def test_a_deleted_topic_holds_up_nothing_else_and_is_filled_again(real, logged):

@@ -17,6 +17,7 @@ from ..._settings import KafkaSettings
 from ..clients import Right, explain, open_consumer, open_producer
 from ..epochs import EPOCH_HEADER
 from ..lookup import NoSuchTopic, find_topics
+from ..receipts import ALL_REPORTS, UNCONFIRMED, is_confirmed
 from .common import close_within, common_defaults, fetch_limit
 
 _MOST_IN_FLIGHT = 10_000
@@ -26,8 +27,7 @@ _WRITING_RULES = {
     # `full` limits the queue, so that the producer never has to refuse a record.
     "queue.buffering.max.messages": 10_000_000,
     "queue.buffering.max.kbytes": 1 << 30,
-    "delivery.report.only.error": False,
-}
+} | ALL_REPORTS
 _READING = {"queued.max.messages.kbytes": 8192, "fetch.wait.max.ms": 100}
 
 
@@ -137,14 +137,14 @@ class CompactedTopic:
 
     def _on_delivery(self, error: KafkaError | None, message: Message) -> None:
         self._in_flight -= 1
-        if error:
-            self._failure = self._failure or self._cause("Write", error)
+        if error or not is_confirmed(self._settings, message):
+            self._failure = self._failure or self._cause("Write", error or UNCONFIRMED)
             return
         self._confirmed += 1
         partition, offset = message.partition() or 0, message.offset()
         if partition not in self._next:
             self._failure = f"{self._topic} has new partitions, so keys move; create it again"
-        elif offset is not None and offset >= 0:  # It is unknown if the write was a repeat.
+        elif offset is not None and offset >= 0:  # It is unknown under acks=0.
             if offset < self._read_before[partition]:
                 self._failure = f"{self._topic} has lost records"
             self._written[partition] = max(self._written[partition], offset + 1)

@@ -18,7 +18,7 @@ from ..._logs import Fault, log
 from ..._settings import KafkaSettings
 from ..clients import explain, open_producer
 from ..epochs import EPOCH_HEADER
-from ..receipts import is_confirmed
+from ..receipts import ALL_REPORTS, is_confirmed
 from .common import close_within, common_defaults
 from .flight import Flight, Ticket
 
@@ -28,7 +28,6 @@ _DEFAULTS = {
     "message.max.bytes": 1 << 20,
     "topic.metadata.propagation.max.ms": 5000,
 }
-_RULES = {"delivery.report.only.error": False}
 _TOO_LARGE = (KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE)
 # A fatal error purges the producer's queue.
 _PURGED = (KafkaError._PURGE_QUEUE, KafkaError._PURGE_INFLIGHT)
@@ -99,7 +98,7 @@ class Outbox:
         self._failed_producers = 0
         self._replaced = Fault("producer_replaced", clock)
         self._defaults = common_defaults(settings, Fault("kafka_error", clock)) | _DEFAULTS
-        self._producer = open_producer(settings, self._defaults, _RULES)
+        self._producer = open_producer(settings, self._defaults, ALL_REPORTS)
 
     @property
     def pending(self) -> int:
@@ -166,7 +165,7 @@ class Outbox:
         if self._failed_producers >= _MAX_FAILED_PRODUCERS:
             raise UserError(f"{cause}; new producers fail too, so mend that and start again")
         try:
-            producer = open_producer(self._settings, self._defaults, _RULES)
+            producer = open_producer(self._settings, self._defaults, ALL_REPORTS)
         except UserError as refusal:  # It counts as one that failed, and the next `poll` retries.
             self.fault.report(f"{cause}; a new one cannot be made, since {refusal}")
             return
