@@ -75,6 +75,7 @@ def run(record: RecordSettings, kafka: KafkaSettings, registry: RegistrySettings
     record to the newest one that is there when it starts. With --schema-registry it keeps the
     records' schemas too, so that a replay needs no registry.
     """
+    from .._kafka.configs import drops_older_records
     from .._kafka.history import History
 
     if str(record.file) != "-" and record.file.is_file() and not record.force:
@@ -82,6 +83,8 @@ def run(record: RecordSettings, kafka: KafkaSettings, registry: RegistrySettings
     keeper = _SchemaKeeper(registry)
     with closing(History(kafka, kafka.topics.updates)) as history:
         ranges = _ranges(history, record)
+        if drops_older_records(kafka, history.topic):
+            note(f"warning: {history.topic} is compacted, so a replay may lack older updates.")
         try:
             with _create(record.file) as out, interruption() as interrupted:
                 count, reached = _copy(history, ranges, keeper, out, interrupted)

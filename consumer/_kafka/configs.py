@@ -26,6 +26,11 @@ def is_compacted(settings: KafkaSettings, topic: str) -> bool | None:
     return None if policy is None else policy == "compact"
 
 
+def drops_older_records(settings: KafkaSettings, topic: str) -> bool:
+    """Whether the topic is known to be compacted, with or without retention."""
+    return "compact" in (_look_up(settings, topic, "cleanup.policy") or "")
+
+
 def _look_up(settings: KafkaSettings, topic: str, name: str) -> str | None:
     admin = open_admin(settings, {"allow.auto.create.topics": False})
     try:

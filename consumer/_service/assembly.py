@@ -24,10 +24,12 @@ from .._periodic import PeriodicThread
 from .._pipeline import Pipeline
 from .._settings import EngineSettings, KafkaSettings, MappingSettings
 from .._store.checkpoints import Checkpoints
+from .._store.compaction import CompactionRecord
 from .._store.connection import Connection, RedisSettings, StoreError
 from .._store.format import Contents, GraphDefinition, definition_of
 from .._store.lease import Lease
 from .checkpointer import Checkpointer
+from .compaction import CompactionGuard
 from .election import Election
 from .imports import require_import
 from .intake import Intake
@@ -72,16 +74,12 @@ def assemble(
     """The loop, the running threads and the instance's name. `stack` closes all, lease first."""
     kafka, serve = config.kafka, config.serve
     mapper = Mapper(config.mapping, _warn_of_mapping, live=True)
-    checkpoints, lease = _connect_redis(config, clock, stack)
+    redis, lease = _connect_redis(config, clock, stack)
+    checkpoints = Checkpoints(redis)
     written = kafka.topics.snapshots, kafka.topics.responses, kafka.topics.dead_letters
     find_topics(kafka, kafka.topics, create=True, written=written, clock=clock)
     table_kinds = find_tables(kafka, clock)
     topics = TopicWatch(kafka, clock)
-    if topics.is_compacted():
-        message = (
-            f"{kafka.topics.updates} is compacted, which drops all but the last update of a key"
-        )
-        log("topic_compacted", f"{message}; set cleanup.policy=delete", logging.WARNING)
     probe = stack.enter_context(closing(LogProbe(kafka, topics.is_compacted, clock)))
 
     compare = partial(compare_with_topic, topics=topics, probe=probe)
@@ -106,7 +104,10 @@ def assemble(
     outbox = Outbox(kafka, metrics.outputs, metrics.delivery_failures, clock)
     stack.callback(outbox.close)
     requests = stack.enter_context(closing(RequestReader(kafka, clock)))
-    updates = stack.enter_context(closing(UpdateReader(kafka, position, probe, clock)))
+    replica = Replica(pipeline, source, metrics, clock)
+    replica.advance(position)
+    guard = CompactionGuard(topics, CompactionRecord(redis), replica, serve, clock)
+    updates = stack.enter_context(closing(UpdateReader(kafka, position, probe, guard.check, clock)))
 
     def can_lead() -> bool:
         silence = clock.monotonic() - topics.view.asked_at
@@ -114,8 +115,6 @@ def assemble(
         return not (cut_off or stalled())
 
     election = Election(lease, serve.lease, floor, can_lead, clock)
-    replica = Replica(pipeline, source, metrics, clock)
-    replica.advance(position)
 
     def losses(contents: Contents) -> dict[int, str]:
         if contents == recovered.contents:
@@ -178,7 +177,7 @@ def _definition(config: Config) -> GraphDefinition:
     return definition_of(config.engine, config.mapping, config.kafka.topics.updates)
 
 
-def _connect_redis(config: Config, clock: Clock, stack: ExitStack) -> tuple[Checkpoints, Lease]:
+def _connect_redis(config: Config, clock: Clock, stack: ExitStack) -> tuple[Connection, Lease]:
     redis, name = config.redis, config.kafka.name
     bulk = stack.enter_context(closing(Connection(redis, name)))
     # The lease has a connection of its own, which times out early enough for another try.
@@ -195,4 +194,4 @@ def _connect_redis(config: Config, clock: Clock, stack: ExitStack) -> tuple[Chec
     if policy := bulk.eviction_policy():
         message = f"Redis may evict keys under {policy}; set its maxmemory-policy to noeviction"
         log("redis_evicts", message, logging.WARNING)
-    return Checkpoints(bulk), Lease(prompt)
+    return bulk, Lease(prompt)

@@ -47,6 +47,9 @@ class ServeSettings:
         600.0, "Give up the lease and fail /healthz if one step takes this long.", DURATION
     )
     stop_timeout: float = setting(25.0, "How long a clean stop may take.", DURATION)
+    allow_compaction: bool = setting(
+        False, "Read a compacted updates topic, in which only a key's last record counts.", SWITCH
+    )
     # These are flags only. In the environment or a file, they would accept later losses too.
     accept_gap: bool = setting(
         False, "Start although the topic has lost updates.", SWITCH, flag_only=True

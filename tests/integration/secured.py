@@ -40,6 +40,7 @@ class SecuredKafka(Kafka):
         login = "listener.name.login"
         properties = listeners(relayed=["RELAYED"], LOGIN="SASL_SSL", MUTUAL="SSL") | {
             "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+            "log.cleaner.backoff.ms": 300,
             "super.users": "User:ANONYMOUS;User:rrstream",
             "ssl.keystore.type": "PEM",
             "ssl.keystore.location": self._keys / "both.pem",

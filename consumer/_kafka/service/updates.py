@@ -7,7 +7,7 @@ anything that is published or stored. One run is verified while the one before i
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from operator import itemgetter
 from typing import NamedTuple
@@ -23,7 +23,7 @@ from ..._logs import Fault, log
 from ..._recording import Record
 from ..._settings import KafkaSettings
 from ..clients import explain, open_consumer, record_of
-from ..integrity import CHECK_CRCS, UNREADABLE, unreadable
+from ..integrity import UNREADABLE, unreadable
 from .common import close_within, common_defaults, fetch_limit
 from .probe import OUT_OF_RANGE, LogProbe, Verdict, fingerprint_of
 
@@ -59,6 +59,14 @@ class UpdateBatch(NamedTuple):
     timestamps: NDArray[np.int64]
     record: Callable[[int], Record]
     more: bool
+
+
+class Gap(NamedTuple):
+    """Offsets that gave no record: transaction markers, aborted records, or removed ones."""
+
+    partition: int
+    start: int
+    stop: int
 
 
 class Position(NamedTuple):
@@ -106,18 +114,34 @@ class _Run:
         found = [self.messages[row] for row in [*rows, stop - 1] if start < stop]
         return {message.partition() or 0: message for message in found}
 
+    def gaps(self, before: Mapping[int, int], after: Mapping[int, int]) -> Iterator[Gap]:
+        """The offsets between two positions that none of the messages has."""
+        expected = dict(before)
+        for message in self.messages:
+            partition, offset = message.partition() or 0, message.offset() or 0
+            if offset > expected[partition]:
+                yield Gap(partition, expected[partition], offset)
+            expected[partition] = offset + 1
+        yield from (Gap(p, start, after[p]) for p, start in expected.items() if after[p] > start)
+
 
 class UpdateReader:
     """`position` lies past the messages that were handed out.
 
     The topic's id must be checked after `doubted_at`, before reading goes on. While `in_doubt`, the
-    graph may hold updates that the topic has lost.
+    graph may hold updates that the topic has lost. `check_gaps` may raise to refuse a run.
     """
 
     def __init__(
-        self, settings: KafkaSettings, position: Position, probe: LogProbe, clock: Clock
+        self,
+        settings: KafkaSettings,
+        position: Position,
+        probe: LogProbe,
+        check_gaps: Callable[[Iterator[Gap]], None],
+        clock: Clock,
     ) -> None:
         self._clock = clock
+        self._check_gaps = check_gaps
         self.position = self._before_batch = position
         self.doubted_at = -math.inf
         self.in_doubt = False
@@ -131,7 +155,7 @@ class UpdateReader:
         self._fetched_at = self._rechecked_at = self._refetch_until = clock.monotonic()
         self._disconnected = False
         defaults = common_defaults(settings, Fault("kafka_error", clock), self._note_disconnection)
-        defaults |= _DEFAULTS | CHECK_CRCS | fetch_limit(settings, _FETCH_BYTES)
+        defaults |= _DEFAULTS | fetch_limit(settings, _FETCH_BYTES)
         # The end of a partition is reported past any transaction markers that close it.
         self._consumer = open_consumer(settings, defaults, {"enable.partition.eof": True})
         self._assign(position.offsets)
@@ -273,7 +297,10 @@ class UpdateReader:
             self.doubted_at = self._clock.monotonic()
         found = {partition: verdict.fingerprint for partition, verdict in run.verdicts.items()}
         self.position = Position(self.position.offsets, self.position.fingerprints | found)
-        self._current, self._current_end = run, self.position.after(run.last(), run.ends)
+        before, end = self.position.offsets, self.position.after(run.last(), run.ends)
+        if sum(end.offsets.values()) - sum(before.values()) > len(run.messages):
+            self._check_gaps(run.gaps(before, end.offsets))
+        self._current, self._current_end = run, end
         self._next, self._taken = None, 0
 
     def _assign(self, offsets: Mapping[int, int]) -> None:
