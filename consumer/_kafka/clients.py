@@ -23,6 +23,11 @@ Right = Literal["Read", "Write"]
 _CONSUMER_DEFAULTS = {
     # With the default of one second, a backlog is read at a fifth of the speed.
     "fetch.queue.backoff.ms": 10,
+    # A broker sends what is on its disk unchecked, and by default librdkafka does not check either.
+    "check.crcs": True,
+    # While no broker is up, a consumer's search for its group's coordinator cancels librdkafka's
+    # growing backoff. It then connects at half this interval, by default twenty times a second.
+    "reconnect.backoff.ms": 500,
 }
 # Each update counts exactly once only under these, so a user's property cannot change them.
 _CONSUMER_RULES = {
@@ -116,11 +121,22 @@ def _open(
     }
     implied = managed_properties(settings) | oauth_properties(settings)
     try:
-        return make({**base, **defaults, **implied, **given, **rules})
+        return make({**base, **_fit_backoff(defaults, given), **implied, **given, **rules})
     except (KafkaException, TypeError, ValueError, AttributeError) as error:
         cause = describe(settings, error)
         cure = settings_cure(settings, cause)
         raise UserError(f"the Kafka client refuses its settings: {cause}; {cure}") from None
+
+
+def _fit_backoff(defaults: Properties, given: Mapping[str, str]) -> Properties:
+    """librdkafka refuses a first backoff above the longest, so a default yields to the user's."""
+    first, longest = "reconnect.backoff.ms", "reconnect.backoff.max.ms"
+    fitted = dict(defaults)
+    if longest in defaults and given.get(first, "").isdecimal():
+        fitted[longest] = max(defaults[longest], int(given[first]))
+    if first in defaults and given.get(longest, "").isdecimal():
+        fitted[first] = min(defaults[first], int(given[longest]))
+    return fitted
 
 
 def describe(settings: KafkaSettings, error: Exception | KafkaError) -> str:

@@ -12,7 +12,7 @@ from .._errors import UserError
 from .._recording import Record
 from .._settings import KafkaSettings
 from .clients import describe, explain, open_consumer, record_of
-from .integrity import CHECK_CRCS, UNREADABLE, unreadable
+from .integrity import UNREADABLE, unreadable
 from .lookup import find_topics, watermarks
 
 # Records are buffered until each partition has one to merge. A partition pauses above its share.
@@ -41,9 +41,7 @@ class History:
         self.topic = topic
         partitions = find_topics(settings, [topic], create=False, clock=clock)[topic]
         defaults = {"group.id": f"{settings.name}.client", "fetch.wait.max.ms": 50}
-        self._consumer = open_consumer(
-            settings, defaults | CHECK_CRCS, {"enable.partition.eof": True}
-        )
+        self._consumer = open_consumer(settings, defaults, {"enable.partition.eof": True})
         self.held = watermarks(settings, self._consumer, topic, partitions, clock)
         self._buffers: dict[int, _PartitionBuffer] = {}
 

@@ -1,4 +1,4 @@
-"""Refusing corrupt records, in every consumer that feeds a graph or a recording."""
+"""Refusing corrupt records."""
 
 from confluent_kafka import KafkaError, Message
 
@@ -6,9 +6,7 @@ from .._errors import UserError
 from .._settings import KafkaSettings
 from .clients import describe
 
-# A broker sends what is on its disk unchecked, and by default librdkafka does not check either.
-CHECK_CRCS = {"check.crcs": True}
-# librdkafka steps over a batch that it cannot read, and the graph would silently lack it.
+# librdkafka either steps over a batch that it cannot read, or fetches it again for ever.
 UNREADABLE = (KafkaError._BAD_MSG, KafkaError._BAD_COMPRESSION, KafkaError._NOT_IMPLEMENTED)
 
 

@@ -14,6 +14,7 @@ from .._errors import UserError
 from .._settings import KafkaSettings
 from .clients import explain, headers_of, open_consumer, open_producer, refusal
 from .epochs import epoch_of
+from .integrity import UNREADABLE, unreadable
 from .lookup import find_topics, watermarks
 
 _CORRELATION = "correlation_id"
@@ -68,6 +69,9 @@ class Requester:
                 if needed := refusal(error, "Read", self._settings.topics.responses):
                     self._stop_listening()
                     raise UserError(needed)
+                if error.code() in UNREADABLE:
+                    self._stop_listening()
+                    raise unreadable(self._settings, self._settings.topics.responses, message)
             # The header, unlike an id that the caller chose, cannot match an older response.
             elif (_CORRELATION, token.encode()) in headers_of(message):
                 epoch = epoch_of(message) or self._epoch

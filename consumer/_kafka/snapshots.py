@@ -13,6 +13,7 @@ from .._errors import UserError
 from .._settings import KafkaSettings
 from .clients import describe, headers_of, open_consumer, refusal
 from .epochs import LATE_OUTPUTS, epoch_of
+from .integrity import UNREADABLE, unreadable
 from .lookup import find_topics, watermarks
 
 _SECONDS_TO_CATCH_UP = 10.0
@@ -83,6 +84,8 @@ class SnapshotReader:
         if error := message.error():
             if needed := refusal(error, "Read", self._topic):
                 raise UserError(needed)
+            if error.code() in UNREADABLE:
+                raise unreadable(self._settings, self._topic, message)
             return None
         self.outage = None
         raw = message.value() or b""

@@ -75,9 +75,9 @@ def latency(graph: Edges, brokers: str, runs: int, rate: int = 5000) -> Figures:
     """Request to response in milliseconds, while the graph's weights dip and recover.
 
     Ten requests a second go out at random moments, whether or not the last was answered. Each
-    kind is asked for 30 seconds a run, and its percentiles are over all of them.
+    kind is asked for 10 seconds a run, and so is the echo. Percentiles are over all runs.
     """
-    edges, seconds = _pairs(graph), 30.0 * runs
+    edges, seconds = _pairs(graph), 10.0 * runs
     with _deployment(brokers) as kafka:
         _send(kafka, map(_update, edges))
         with _process(_feed, kafka, edges, rate), closing(_Asker(kafka)) as asker:
@@ -176,7 +176,8 @@ def _send(kafka: KafkaSettings, messages: Iterable[tuple[bytes, bytes]]) -> None
 
 
 def _reader(kafka: KafkaSettings, topic: str, partitions: int, offset: int) -> Consumer:
-    consumer = open_consumer(kafka, {"group.id": "bench", "fetch.wait.max.ms": 100})
+    bare = {"group.id": "bench", "fetch.wait.max.ms": 100, "check.crcs": False}
+    consumer = open_consumer(kafka, bare)
     consumer.assign([TopicPartition(topic, p, offset) for p in range(partitions)])
     return consumer
 

@@ -1,8 +1,10 @@
 """Kafka clients: their errors, their secrets, and a record that only a faulty producer writes."""
 
+import select
 import shutil
 import socket
 import subprocess
+import time
 from contextlib import closing
 from unittest.mock import Mock
 
@@ -58,3 +60,25 @@ def test_a_header_name_that_is_not_utf_8(mock_broker):
         messages = consumer.consume(60, 60)
     for _ in range(2):
         assert [headers_of(message) for message in messages] == [[("good", b"v")]] * 59 + [[]]
+
+
+def test_a_consumer_does_not_flood_a_broker_that_is_down():
+    """librdkafka's default makes about 30 connections in this time. A slow machine makes fewer."""
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        settings = KafkaSettings(brokers=f"127.0.0.1:{server.getsockname()[1]}")
+        connections, until = 0, time.monotonic() + 1.5
+        with closing(open_consumer(settings)):
+            while not connections or time.monotonic() < until:
+                if select.select([server], [], [], 0.05)[0]:
+                    server.accept()[0].close()
+                    connections += 1
+    assert connections <= 12
+
+
+@pytest.mark.parametrize(
+    "given", [{"reconnect.backoff.ms": "2000"}, {"reconnect.backoff.max.ms": "200"}]
+)
+def test_either_backoff_may_be_set_alone(mock_broker, given):
+    settings = KafkaSettings(brokers=mock_broker, kafka=given)
+    with closing(open_consumer(settings, {"reconnect.backoff.max.ms": 1000})) as consumer:
+        assert consumer.list_topics(timeout=60).brokers

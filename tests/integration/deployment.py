@@ -170,9 +170,9 @@ class Deployment(ExitStack):
             lambda: len(self.producer.list_topics(topic).topics[topic].partitions) == partitions
         )
 
-    def expire(self, partition, below):
+    def expire(self, partition, below, topic=None):
         """What retention does."""
-        wanted = [TopicPartition(self.topics.updates, partition, below)]
+        wanted = [TopicPartition(topic or self.topics.updates, partition, below)]
         for future in self.admin.delete_records(wanted).values():
             future.result()
 

@@ -7,6 +7,7 @@ import time
 
 import pytest
 
+from rrstream.consumer._cli import execute
 from rrstream.consumer._kafka.clients import open_producer
 from rrstream.consumer._kafka.service import updates as updates_module
 from rrstream.consumer._kafka.service.probe import LogProbe
@@ -362,3 +363,25 @@ def test_a_corrupt_record_reaches_no_graph_and_no_recording(real, tmp_path):
     corrupt(log_directory(real), b'"odd"', b'"old"')
     real.leader()
     assert graph_in(real.ask()) == graph_of(sent)
+
+
+def test_a_corrupt_request_is_not_answered(real):
+    real.producer = open_producer(real.settings, {"compression.type": "none"})
+    real.request(id="spoilt")
+    assert real.producer.flush(PATIENCE) == 0
+    directory = log_directory(real, topic=real.topics.requests)
+    corrupt(directory, b"spoilt", b"spoils")
+    detail = until(real.service(), lambda report: report.state == "cannot_read").detail
+    assert ("CRC32C" in detail, "sound replica" in detail) == (True, True)
+    real.expire(0, 1, real.topics.requests)
+    real.response(real.request(id="sound"))
+    assert [each.key() for each in real.tap(real.topics.responses).read()] == [b"sound"]
+
+
+def test_a_corrupt_snapshot_is_not_shown(real, capsys):
+    real.send(tail("old"))
+    stop(real.leader(kafka={"kafka": {"compression.type": "none"}}))
+    corrupt(log_directory(real, topic=real.topics.snapshots), b'"old"', b'"odd"')
+    assert execute(["watch", "--once", *real.flags[:4]]) == 1
+    shown = capsys.readouterr()
+    assert (shown.out, "CRC32C" in shown.err) == ("", True)

@@ -18,7 +18,7 @@ from ..._fingerprint import Fingerprint
 from ..._logs import Fault
 from ..._settings import KafkaSettings
 from ..clients import explain, open_consumer
-from ..integrity import CHECK_CRCS, UNREADABLE, unreadable
+from ..integrity import UNREADABLE, unreadable
 from .common import close_within, common_defaults
 
 OUT_OF_RANGE = (
@@ -35,7 +35,7 @@ _RULES = {
     "fetch.queue.backoff.ms": 1,
 }
 # A fetch at the end of a partition holds up the next check for this long.
-_DEFAULTS = {"fetch.wait.max.ms": 5} | CHECK_CRCS
+_DEFAULTS = {"fetch.wait.max.ms": 5}
 # Without a fingerprint, a record is looked for this far back, past any transaction markers.
 _LOOK_BACK = 16
 _WATERMARK_TIMEOUT, _START_TIMEOUT = 1.0, 30.0

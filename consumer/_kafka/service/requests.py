@@ -20,6 +20,7 @@ from ..._logs import Fault
 from ..._recording import Record
 from ..._settings import KafkaSettings
 from ..clients import explain, open_consumer, record_of
+from ..integrity import UNREADABLE, unreadable
 from .common import Commits, close_within, common_defaults, fetch_limit
 from .topics import TopicView
 
@@ -114,8 +115,11 @@ class RequestReader:
             return None
         if error := message.error():
             self._restart_at = min(self._restart_at, self._clock.monotonic() + _RESTART_AFTER_ERROR)
-            cause = explain(self._settings, error, "Read", self._topic)
-            self.fault.report(f"cannot read {self._topic}: {cause}")
+            if error.code() in UNREADABLE:
+                self.fault.report(str(unreadable(self._settings, self._topic, message)))
+            else:
+                cause = explain(self._settings, error, "Read", self._topic)
+                self.fault.report(f"cannot read {self._topic}: {cause}")
             return None
         self.fault.clear()
         progress, offset = self._partitions[message.partition() or 0], message.offset() or 0
