@@ -26,6 +26,9 @@ _ENVIRONMENT = {
     "RAY_DISABLE_FAILURE_SIGNAL_HANDLER": "1",
     # After a shutdown, a stray call would start a cluster with all of Ray's defaults.
     "RAY_ENABLE_AUTO_CONNECT": "0",
+    # Whatever `log_to_driver` says, Ray reports a dead actor on standard output. This skips all.
+    "RAY_DEDUP_LOGS": "1",
+    "RAY_DEDUP_LOGS_SKIP_REGEX": "^",
 }
 # An actor runs whatever it is sent, and loopback is open to every user of the machine.
 _PRIVATE = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
@@ -36,7 +39,6 @@ def connect(address: str, shards: int) -> None:
     """Join a cluster for the rest of this process's life, unless one is joined already."""
     if importlib.util.find_spec("ray") is None:
         raise UserError("--ray needs Ray, which is not installed; in a clone, pip install '.[ray]'")
-    os.environ.update(_ENVIRONMENT)
     if (ray := sys.modules.get("ray")) and ray.is_initialized():
         return
     with ExitStack() as stack:
@@ -54,7 +56,7 @@ def private_cluster(*cpus: int) -> Iterator[str]:
     therefore ends with this process even after a SIGKILL, and a Ctrl-C does not stop it during a
     last refresh.
     """
-    os.environ.update(_ENVIRONMENT | _PRIVATE)
+    _configure(_ENVIRONMENT | _PRIVATE)
     command = [sys.executable, "-P", "-m", f"{__package__}.supervisor", *map(str, cpus)]
     pipe = subprocess.PIPE
     with (
@@ -73,13 +75,10 @@ def private_cluster(*cpus: int) -> Iterator[str]:
 
 @contextmanager
 def joined(address: str) -> Iterator[None]:
-    os.environ.update(_ENVIRONMENT)
+    _configure(_ENVIRONMENT)
     _check_reachable(address)
     import ray
-    from ray._private import worker
 
-    # Whatever `log_to_driver` says, Ray reports a dead actor on standard output.
-    worker._worker_logs_enabled = False
     on_sigterm = signal.getsignal(signal.SIGTERM)
     try:
         ray.init(address, log_to_driver=False, logging_level=logging.CRITICAL)
@@ -99,6 +98,13 @@ def joined(address: str) -> Iterator[None]:
 
 def last_line(text: str) -> str:
     return text.strip().rpartition("\n")[2].rstrip(".") or "it gave no reason"
+
+
+def _configure(environment: dict[str, str]) -> None:
+    """A Ray that was imported without these settings would look for an address beyond loopback."""
+    if sys.modules.get("ray") and any(os.environ.get(k) != v for k, v in _ENVIRONMENT.items()):
+        raise UserError("Ray was imported before rrstream could configure it; import it later")
+    os.environ.update(environment)
 
 
 def _check_reachable(address: str) -> None:

@@ -1,12 +1,17 @@
 """--ray and --shards, where no cluster is needed."""
 
+import importlib.util
+import os
 import socket
 import subprocess
 import sys
 
 import pytest
 
+from rrstream.consumer._errors import UserError
+from rrstream.consumer._ray import cluster
 from tests.consumer.replaying import CHEAP, replay
+from tests.support import missing
 
 
 @pytest.mark.parametrize(
@@ -40,6 +45,49 @@ def test_a_closed_port_is_one_line(capfd, tmp_path, monkeypatch):
         status, out, err = replay(capfd, tmp_path / "edges.txt", "1 2\n", "--ray", address)
     assert (status, out) == (1, "")
     assert err.splitlines()[-1].startswith(f"rrstream: cannot reach Ray at {address}")
+
+
+def test_a_ray_that_was_imported_without_the_settings_is_refused(monkeypatch):
+    monkeypatch.setitem(sys.modules, "ray", object())
+    monkeypatch.delenv("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", raising=False)
+    with pytest.raises(UserError, match="imported before"), cluster.private_cluster(1):
+        pass
+
+
+ANOTHER_RAY = """
+import subprocess, sys
+from ray._private.node import Node
+from rrstream.consumer._ray.supervisor import main
+
+def outcome(start):
+    Node.__init__ = lambda *_, **__: start()  # No node really starts.
+    try:
+        main([1])
+    except SystemExit as refusal:
+        print(refusal)
+
+outcome(lambda: subprocess.run([sys.executable, "-u", "renamed_dashboard.py"]))
+outcome(lambda: sys.audit("socket.getaddrinfo", "elsewhere.invalid", 80, 0, 0, 0))
+outcome(lambda: sys.audit("socket.connect", None, ("elsewhere.invalid", 80)))
+del Node.start_api_server
+outcome(lambda: print("it started"))
+"""
+
+
+def test_the_private_cluster_refuses_a_ray_that_it_cannot_keep_private():
+    if importlib.util.find_spec("ray") is None:
+        missing("Ray is not tested: install the ray extra")
+    command, environment = [sys.executable, "-c", ANOTHER_RAY], os.environ | cluster._ENVIRONMENT
+    lines = subprocess.check_output(command, env=environment, text=True).splitlines()
+    causes = (
+        "run renamed_dashboard.py",
+        "contact elsewhere",
+        "contact elsewhere",
+        "start_api_server",
+    )
+    for line, cause in zip(lines, causes, strict=True):
+        assert cause in line
+        assert line.endswith("start a cluster yourself and give --ray its address")
 
 
 def test_without_the_flag_ray_is_not_imported(tmp_path):

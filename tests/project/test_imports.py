@@ -69,6 +69,11 @@ def test_one_folder_imports_each_client_library(library, folder):
     assert users == {("consumer", folder)}
 
 
+def test_only_the_private_cluster_uses_rays_internals():
+    users = {path for path, names in IMPORTS if names[0] == "ray" and any(map(is_private, names))}
+    assert {path.name for path in users} == {"supervisor.py"}
+
+
 def test_only_the_commands_and_the_demo_import_the_service():
     users = {path.parts[1] for path, names in IMPORTS if names[1:3] == ["consumer", "_service"]}
     assert users == {"_service", "_cli", "_demo"}
