@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._arrays import Array, extended, struct
-from ._native.addresses import Addressed, tuple_reader
+from ._native.addresses import tuple_reader
 
 # `salt` is a hash of the vertex's id, so no coin depends on the vertex's place in these arrays.
 ROW = struct(origin="i8", salt="i8", direct="i4", used="i4", stride="f4", total="f4")
@@ -41,25 +41,13 @@ class Layout(NamedTuple):
         """`slots` without the spare room at its end, which a hub makes large."""
         return self.slots[: int((self.rows["origin"] + self.rows["used"]).max(initial=0))]
 
+    def copy(self) -> "Layout":
+        slots = extended(self.used_slots(), len(self.slots))
+        return Layout(self.rows.copy(), slots, self.by_rank.copy())
+
 
 def empty_layout() -> Layout:
     return Layout(np.zeros(0, ROW), np.zeros(0, SLOT), np.zeros(0, np.int32))
 
 
 layout_at = tuple_reader(empty_layout())
-
-
-class Snapshot(NamedTuple):
-    """A whole layout to be copied, without its spare slots."""
-
-    layout: Layout
-    slot_count: int
-
-    @classmethod
-    def of(cls, layout: Layout) -> "Snapshot":
-        return cls(layout._replace(slots=layout.used_slots()), len(layout.slots))
-
-    def onto(self, layout: Addressed[Layout]) -> None:
-        rows, slots, by_rank = self.layout
-        layout.set(empty_layout())  # Free the old copy before the new one is made.
-        layout.set(Layout(rows.copy(), extended(slots, self.slot_count), by_rank.copy()))

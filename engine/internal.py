@@ -3,7 +3,7 @@
 from ._engine import copy_scores, start_state, use_carrier
 from ._graph.listing import list_graph
 from ._graph.names import id_hash
-from ._layout import Snapshot
+from ._layout import Layout, empty_layout
 from ._native.jit import inline, kernel
 from ._queries.scores import ScoreCopy
 from ._shards.carrier import ShardLost

@@ -1,21 +1,25 @@
 """The carrier whose shards are Ray actors. Ray places them, moves messages and restarts them."""
 
 import pickle
+import secrets
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
 import ray
 from ray.exceptions import GetTimeoutError, RayError, RayTaskError
 
-from rrstream.engine.internal import RemoteCarrier, Reply, Request, ShardLost, Snapshot
+from rrstream.engine.internal import Layout, RemoteCarrier, Reply, Request, ShardLost
 
 from .._errors import UserError
 from .cluster import last_line
-from .worker import Identity, ShardActor, pack
+from .layout import Array, Open, Patch, Piece, Prepare, Step
+from .worker import INLINE_BYTES, PARTS, Identity, ShardActor, pack
 
 PLACEMENT_SECONDS = 120.0
-_INLINE_BYTES = 100_000  # Ray stores a larger argument once for each call that it is passed to.
+# The object store never gives back memory that it has used, so the layout goes through in pieces.
+_PIECE_BYTES = 16 << 20
 
 # Ray does not repeat a call on a restarted actor, unless the call sets `max_task_retries`.
 _Remote: Any = ray.remote(num_cpus=1, max_restarts=-1, scheduling_strategy="SPREAD")(ShardActor)
@@ -45,8 +49,7 @@ class Actors(RemoteCarrier):
         self.traffic = Traffic()
         self.actors: list[Any] = []
         self._serial = 0
-        self._requests: list[Request] = []
-        self._snapshots: list[Any] = []  # References into the object store.
+        self._clear_queue()
 
     def wait_until_ready(self) -> list[Identity]:
         """Wait until every actor runs, for the first time or again, with its kernels loaded."""
@@ -74,48 +77,91 @@ class Actors(RemoteCarrier):
     def start(self, coins: tuple[int, bool]) -> None:
         self.wait_until_ready()
         self._serial, self._coins = 0, coins
-        self._requests, self._snapshots = [], []
+        self._clear_queue()
 
     def close(self) -> None:
-        actors, self.actors, self._requests, self._snapshots = self.actors, [], [], []
+        actors, self.actors = self.actors, []
+        self._clear_queue()
         if ray.is_initialized():
             for actor in actors:
                 ray.kill(actor)
 
-    def enqueue(self, request: Request, snapshot: Snapshot | None) -> None:
-        self._requests.append(request)
-        if snapshot is None:
-            return
-        size = sum(array.nbytes for array in snapshot.layout)
-        try:
-            # The object store copies it now, and moves it once to each node.
-            self._snapshots.append(ray.put(snapshot))
-        except RayError as error:
-            raise UserError(
-                f"Ray's object store cannot take the graph's {size / 2**20:,.0f} MiB "
-                f"({type(error).__name__}); give it more memory or disk"
-            ) from error
-        self.traffic.sent += self.size * size
+    def load(self, layout: Layout) -> None:
+        self._clear_queue()
+        self._steps.append(Open(secrets.token_hex(16), sum(array.nbytes for array in layout)))
+        self.exchange()
+        nothing = np.zeros(0, np.int32)
+        self.change(layout, nothing, None, nothing)
 
-    def exchange(self) -> list[Reply]:
-        # The serial number advances first, so if this is interrupted, an actor that missed the
-        # message refuses the next. Each reply belongs to one call, so none can be read late.
-        serial, self._serial = self._serial, self._serial + 1
-        packed, snapshots = pack((self._coins, self._requests)), self._snapshots
-        self._requests, self._snapshots = [], []
+    def change(self, layout: Layout, vertices: Array, slots: Array | None, ranks: Array) -> None:
+        self._clear_queue()  # A query may have left an UNCOVER, which it did not need after all.
+        self._steps.append(Prepare(tuple(map(len, layout)), vertices, ranks))
+        if slots is not None:
+            places = vertices, slots, ranks
+            self._steps.append(Patch(places, tuple(map(np.ndarray.take, layout, places))))
+            return
+        queued = 0
+        for number, array in enumerate(layout._replace(slots=layout.used_slots())):
+            data = array.view(np.uint8)
+            for offset in range(0, len(data), _PIECE_BYTES):
+                piece = data[offset : offset + _PIECE_BYTES]
+                if (queued := queued + len(piece)) > _PIECE_BYTES:
+                    self.exchange()
+                    queued = len(piece)
+                self._steps.append(Piece(number, offset))
+                self._pieces.append(_put(piece))
+                self.traffic.sent += self.size * len(piece)
+
+    def enqueue(self, request: Request) -> None:
+        self._requests.append(request)
+
+    def exchange(self, is_long: bool = False) -> list[Reply]:
+        # If this is interrupted, the actors refuse the next message. One may have missed this one,
+        # or may still be reading the layout that the next would change.
+        serial, self._serial = self._serial, -1
+        packed, pieces = pack((self._coins, self._steps, self._requests)), self._pieces
+        self._clear_queue()
         self.traffic.round_trips += 1
         self.traffic.sent += self.size * len(packed)
+        message = packed if len(packed) < INLINE_BYTES else _put(packed)
         try:
-            message = packed if len(packed) < _INLINE_BYTES else ray.put(packed)
-            replies = ray.get([a.run.remote(serial, message, *snapshots) for a in self.actors])
+            if is_long:
+                calls = [actor.run_in_parts.remote(serial, message) for actor in self.actors]
+            else:
+                calls = [[actor.run.remote(serial, message, *pieces)] for actor in self.actors]
+            parts = ray.get([part for call in calls for part in call])
         except RayError as error:
+            if isinstance(error, RayTaskError) and isinstance(error.cause, OSError):
+                raise UserError(
+                    f"a Ray node cannot hold the graph in shared memory ({error.cause.strerror}); "
+                    "give it more memory, or a larger /dev/shm"
+                ) from error
             if isinstance(error, RayTaskError) and not isinstance(error.cause, RayError):
                 raise  # The shard's own code failed, and would fail again.
             raise ActorLost(type(error).__name__) from error
-        if None in replies:
+        if None in parts:
             raise ActorLost("an actor was restarted")
+        self._serial = serial + 1
+        each = PARTS if is_long else 1
+        replies = [b"".join(parts[at : at + each]) for at in range(0, len(parts), each)]
         self.traffic.received += sum(map(len, replies))
         return [pickle.loads(reply) for reply in replies]
+
+    def _clear_queue(self) -> None:
+        self._steps: list[Step] = []
+        self._pieces: list[Any] = []  # References into the object store.
+        self._requests: list[Request] = []
+
+
+def _put(value: object) -> Any:
+    """The object store copies the value now, and moves it once to each node."""
+    try:
+        return ray.put(value)
+    except RayError as error:
+        raise UserError(
+            f"Ray's object store cannot take the graph ({type(error).__name__}); "
+            "give it more memory or disk"
+        ) from error
 
 
 def _check_versions(identities: list[Identity]) -> None:

@@ -31,13 +31,3 @@ def pop(heap: Array, length: int) -> int:
     sink(heap, length - 1, 0, heap[length - 1])
     heap[length - 1] = smallest
     return smallest
-
-
-@routine
-def restore(heap: Array, length: int) -> None:
-    """Undo the `pop` that left a heap of this length."""
-    place, key = length, heap[length]
-    while place and heap[(place - 1) >> 1] > key:
-        heap[place] = heap[(place - 1) >> 1]
-        place = (place - 1) >> 1
-    heap[place] = key

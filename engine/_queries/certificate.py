@@ -28,6 +28,8 @@ _FIRST_READ = 256
 _STEPS = (12, 8, 6, 4, 4, 3, 3, 2, 2, 2)
 _MOST_WORK = 14  # No step starts once the work is this many times the plain bound's.
 _SETS_PER_READ = 16  # A pass over so many shares costs as much as reading one entry.
+_AHEAD = 0.9  # Remote shards also read the vertices down to this share of the expected least sum.
+_MOST_AHEAD = 1 << 16
 
 
 class Certificate(NamedTuple):
@@ -53,7 +55,7 @@ def certify(sample: Sample, problem: Problem, choice: Choice, tight: bool) -> Ce
 def _search_for(sample: Sample, problem: Problem, choice: Choice) -> "_Search":
     if problem.budget:
         return _BudgetSearch(sample, problem, problem.budget, choice.prices)
-    return _CountSearch(sample, problem)
+    return _CountSearch(sample, problem, int(choice.gains[-1]))
 
 
 class _Search(ABC):
@@ -79,23 +81,29 @@ class _Search(ABC):
     def _run(
         self, kind: int, keys: Array, audience: Array | None, seeds: int, fields: dict[str, Any]
     ) -> Array:
-        sample, pool = self._sample, self._sample.bounding
-        handles = sample.graph.tables.by_rank[keys & 0xFFFFFFFF]
-        entries = int(pool.degrees[handles].sum())
-        has_slack = kind != SUM_SHARES
-        self.work += entries + has_slack * (pool.size // _SETS_PER_READ)
-        work = READ_COST * (entries + has_slack * pool.size / _SETS_PER_READ)
-        length = len(handles) + has_slack
-        return sample.count(
-            kind, length, handles, audience, pool=1, seeds=seeds, work=work, **fields
-        )
+        sample, has_slack = self._sample, kind != SUM_SHARES
+        handles, passes = self._handles(keys), has_slack * (sample.bounding.size // _SETS_PER_READ)
+        work = self._entries(keys) + passes
+        self.work += work
+        fields = fields | {"pool": 1, "seeds": seeds, "work": READ_COST * work}
+        return sample.count(kind, len(keys) + has_slack, handles, audience, **fields)
+
+    def _handles(self, keys: Array) -> Array:
+        return np.asarray(self._sample.graph.tables.by_rank[keys & 0xFFFFFFFF])
+
+    def _entries(self, keys: Array) -> int:
+        return int(self._sample.bounding.degrees[self._handles(keys)].sum())
 
 
 class _CountSearch(_Search):
-    """Finds the allowed vertices with the largest sums of shares, by falling degree."""
+    """Finds the allowed vertices with the largest sums of shares, by falling degree.
 
-    def __init__(self, sample: Sample, problem: Problem) -> None:
+    To save round trips, remote shards read ahead. Those sums count as work only once they are used.
+    """
+
+    def __init__(self, sample: Sample, problem: Problem, last_gain: int) -> None:
         super().__init__(sample, problem)
+        self._least = last_gain * sample.bounding.size // sample.choosing.size  # A guess at first.
         self._keys = np.empty(len(self._allowed), int)
         self._first = self._batch(1, MOST_SETS, 2 * self._free)
         self.largest_degrees = -int((np.sort(self._first)[: self._free] >> 32).sum())
@@ -107,17 +115,33 @@ class _CountSearch(_Search):
         self, kind: int, ranks: Array, audience: Array | None = None, **fields: Any
     ) -> tuple[Array, int]:
         batch, free, found = self._first, self._free, np.zeros(0, np.int64)
-        counts = self._run(kind, np.concatenate((ranks, batch)), audience, len(ranks), fields)
+        ahead = self._ahead()
+        counts = self._run(
+            kind, np.concatenate((ranks, batch, ahead)), audience, len(ranks), fields
+        )
         changed, sums, slack = counts[: len(ranks)], counts[len(ranks) : -1], int(counts[-1])
+        sums, sums_ahead = sums[: len(batch)], sums[len(batch) :]
+        self.work -= self._entries(ahead) if len(ahead) else 0
         while len(batch):
             # A sum needs up to 35 bits, which leaves 28 for the rank that breaks its ties.
             found = np.sort(np.concatenate((found, (batch & 0xFFFFFFF) - (sums << 28))))[:free]
             least = -int(found[-1] >> 28) // WHOLE if len(found) == free else 0
             batch = self._batch(least + 1, -int(batch.max() >> 32) - 1, 4 * len(batch))
-            if len(batch):
+            if len(batch) and len(ahead) and batch.max() <= ahead[-1]:
+                sums = sums_ahead[ahead.searchsorted(batch)]
+                self.work += self._entries(batch)
+            elif len(batch):
                 sums = self._run(SUM_SHARES, batch, None, 0, {})
+            self._least = least
         self.leaders = found & 0xFFFFFFF
         return changed, (slack - int((found >> 28).sum())) // WHOLE
+
+    def _ahead(self) -> Array:
+        """The sorted keys that follow the first batch, and that the next bound will likely need."""
+        if self._sample.carrier.is_local or not len(self._first):
+            return self._first[:0]
+        least, most = int(_AHEAD * self._least) + 1, -int(self._first.max() >> 32) - 1
+        return np.sort(self._batch(least, most, _MOST_AHEAD))
 
     def _batch(self, least: int, most: int, enough: int) -> Array:
         tables = self._sample.graph.addresses, self._sample.bounding.ranking.addresses

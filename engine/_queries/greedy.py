@@ -1,8 +1,8 @@
 """The paper's New Greedy: lazy greedy over only the vertices whose degree passes a threshold.
 
-Keys sort by falling gain and then by rising rank, so the seeds are exactly plain greedy's. A GAINS
-task to local shards asks for one gain. One to remote shards also asks for those likely to be needed
-next. Greedy uses gains one at a time either way, so its stale gains are the same.
+Keys sort by falling gain and then by rising rank, so the seeds are exactly plain greedy's. Greedy
+asks local shards for one gain at a time. From remote shards it fetches sets, and counts the same
+gains itself.
 
 Under a budget, keys hold gain over price in place of gain, and a vertex that no longer fits is
 dropped.
@@ -15,7 +15,7 @@ import numpy as np
 from .._arrays import Array, Record, struct
 from .._graph.tables import Tables, layout_of, tables_at
 from .._native.addresses import Addressed
-from .._native.heap import heapify, pop, restore, sink
+from .._native.heap import heapify, pop, sink
 from .._native.jit import inline, kernel, routine
 from .._refresh.costs import READ_COST
 from .._refresh.sample import Sample
@@ -30,10 +30,12 @@ from .._sample.index.ranking import (
 )
 from .._sample.size.grid import MOST_SETS
 from .._shards.execute import run_task
+from .._shards.remote import RemoteCarrier
 from .._shards.tasks import GAINS, Task, new_task, task_at, total_count
 from .arguments import BARRED, Problem
+from .fetched import Fetcher, cover_held, fetched_at, held_gain, nothing_fetched
 
-_FIRST_BATCH = 64
+_NOTHING_HELD = Addressed(nothing_fetched())
 _NO_COSTS, _NO_PRICES = np.zeros(0, np.int64), np.zeros(0)
 
 _STATE = struct(
@@ -43,9 +45,7 @@ _STATE = struct(
     length="i8",  # The length of the heap, which is in the ranking's `keys`.
     threshold="i8",  # Vertices of at most this degree are not in the heap. -1 admits all.
     turn="i8",
-    sent="i8",  # Picks whose sets the shards have covered.
-    batch="i8",  # The most gains that the next task asks for.
-    unread="i8",  # The place of the first unused gain in the last task.
+    sent="i8",  # Picks whose sets local shards have covered.
     left="i8",  # What remains of the budget.
     cheapest="i8",
     started="?",
@@ -85,13 +85,13 @@ def greedy(
     state["turn"] = len(include) > 0 or audience is not None
     turns = problem.allowed.copy()  # It will hold the turn in which each gain was last counted.
     flags = np.zeros(0, np.bool_) if expected is None else expected
-    room = free + (1 if carrier.is_local else graph.vertices)
-    task = Addressed(new_task(vertices=room, counts=len(carrier.table) * room))
-    tables = graph.addresses, pool.ranking.addresses, task.addresses
-    while _choose(
-        tables, carrier.table, carrier.is_local, state, turns, flags, picks, costs, prices
-    ):
-        carrier.run(task.value, graph)
+    task = Addressed(new_task(vertices=free + 1, counts=len(carrier.table) * (free + 1)))
+    fetcher = Fetcher(sample, carrier, free) if isinstance(carrier, RemoteCarrier) else None
+    held = fetcher.held if fetcher else _NOTHING_HELD
+    tables = graph.addresses, pool.ranking.addresses, task.addresses, held.addresses
+    while _choose(tables, carrier.table, not fetcher, state, turns, flags, picks, costs, prices):
+        assert fetcher
+        fetcher.fetch(pool.ranking.value.keys[: state[0]["length"]], picks[: state[0]["chosen"]])
     picks = picks[: state[0]["chosen"]]
     ranks = np.concatenate((include, (picks & 0xFFFFFFFF).astype(np.int32)))
     if audience is None and not problem.is_constrained and len(ranks) > len(sample.greedy_order):
@@ -126,11 +126,11 @@ def _choose(
     costs: Array,
     prices: Array,
 ) -> bool:
-    """Pick seeds. True means that the caller must run the task, and then call again."""
+    """Pick seeds. True means that the caller must fetch more sets, and then call again."""
     g, ranking, task = tables_at(tables[0]), ranking_at(tables[1]), task_at(tables[2])
-    state, args, heap = states[0], task.arguments[0], ranking.keys
+    state, heap, held = states[0], ranking.keys, fetched_at(tables[3])
     if not state.started:
-        state.started, state.batch = True, _FIRST_BATCH
+        state.started = True
         if state.threshold >= 0:
             largest = kth_degree(ranking, 1)
             state.threshold = min(largest // max(state.wanted - 1, 1), largest - 1)
@@ -144,46 +144,43 @@ def _choose(
             break
         rank = rank_of(heap[0])
         cost = costs[rank] if len(costs) else 0
-        is_next = state.unread < args.vertices and task.vertices[state.unread] == g.by_rank[rank]
+        is_known = turns[rank] == state.turn or degree_of(heap[0]) == 0
+        is_missing = not is_local and degree_of(heap[0]) > 0 and not held.places[rank]
         if cost > state.left:
             pop(heap, state.length)
             state.length -= 1
-            state.unread += is_next
-        elif turns[rank] == state.turn or degree_of(heap[0]) == 0:
+        elif is_missing and (len(held.sets) or not is_known):
+            return True  # Even a pick needs its sets, to cover them among those that are held.
+        elif is_known:
             _pick(state, heap, picks)
             state.left -= cost
             if len(expected) and not expected[rank]:
                 break
-            state.unread, state.batch = args.vertices, _FIRST_BATCH
-        elif is_next:
-            gain = total_count(task, len(shards), state.unread)
+            if not is_local:
+                cover_held(held, len(shards), rank)
+        else:
+            if is_local:
+                _ask_for_gain(g, ranking, state, task, picks)
+                run_task(task, shards, layout_of(g), layout_of(g))
+                gain = total_count(task, len(shards), task.arguments[0].seeds)
+            else:
+                gain = held_gain(held, len(shards), rank)
             sink(heap, state.length, 0, _key(prices, gain, rank))
             turns[rank] = state.turn
-            state.unread += 1
-        else:
-            _ask_for_gains(g, ranking, state, task, picks)
-            if not is_local:
-                return True
-            run_task(task, shards, layout_of(g), layout_of(g))
     return False
 
 
 @inline
-def _ask_for_gains(g: Tables, ranking: Ranking, state: Record, task: Task, picks: Array) -> None:
-    """Fill the task with the new picks, and then with the first vertices in the heap, in order."""
-    args, heap, seeds = task.arguments[0], ranking.keys, state.chosen - state.sent
-    batch = min(state.batch, state.length, len(task.vertices) - state.wanted)
+def _ask_for_gain(g: Tables, ranking: Ranking, state: Record, task: Task, picks: Array) -> None:
+    """Fill the task with the new picks, and then with the first vertex in the heap."""
+    args, seeds = task.arguments[0], state.chosen - state.sent
     args.kind, args.pool, args.seeds, args.work = GAINS, state.pool, seeds, 0.0
-    args.vertices = args.counts = seeds + batch
-    for place in range(seeds + batch):
-        if place > seeds:
-            pop(heap, state.length - (place - seeds - 1))
-        handle = g.by_rank[rank_of(picks[state.sent + place] if place < seeds else heap[0])]
-        task.vertices[place] = handle
+    args.vertices = args.counts = seeds + 1
+    for place in range(seeds + 1):
+        key = picks[state.sent + place] if place < seeds else ranking.keys[0]
+        task.vertices[place] = handle = g.by_rank[rank_of(key)]
         args.work += READ_COST * ranking.nodes[handle].degree
-    for length in range(state.length - batch + 1, state.length):
-        restore(heap, length)
-    state.sent, state.unread, state.batch = state.chosen, seeds, 4 * batch
+    state.sent = state.chosen
 
 
 @routine

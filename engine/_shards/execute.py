@@ -12,7 +12,7 @@ from .._native.intrinsics import bit_length
 from .._native.jit import callback, inline, kernel
 from .._native.threads import stack_address, stack_reader
 from .._sample.index.arena import plan_tables
-from .._sample.index.scans import count_latest, cover, gain_of, uncover
+from .._sample.index.scans import count_latest, cover, gain_of, list_uncovered, uncover
 from .._sample.index.shares import cover_shares, start_shares, step_shares, sum_shares
 from .._sample.index.tables import Index, index_at
 from .._sample.repair.apply import TOO_MANY_ARCS, repair_part
@@ -26,6 +26,7 @@ from .tasks import (
     COUNT_LATEST,
     FRESH,
     GAINS,
+    LIST_SETS,
     REPAIR,
     RESIZE,
     START_SHARES,
@@ -68,10 +69,16 @@ def execute(call: int, shard: int) -> int:
     counts = task.counts[shard * args.counts : (shard + 1) * args.counts]
     index, s = index_at(shards[shard, args.pool]), scratch_at(shards[shard, SCRATCH])
     width = bit_length(len(new.by_rank)) - 1 if args.has_audience else 0
-    if args.kind == GAINS:
+    if args.kind in (GAINS, LIST_SETS):
+        sets = counts[len(vertices) :].view(np.uint32)
         for place, vertex in enumerate(vertices):
-            is_seed = place < args.seeds
-            counts[place] = cover(index, s, vertex) if is_seed else gain_of(index, s, vertex)
+            if place < args.seeds:
+                counts[place] = cover(index, s, vertex)
+            elif args.kind == GAINS:
+                counts[place] = gain_of(index, s, vertex)
+            else:
+                counts[place] = list_uncovered(index, s, vertex, sets)
+                sets = sets[counts[place] :]
     elif args.kind == UNCOVER:
         uncover(index, s, width, ranks)
     elif args.kind in (START_SHARES, STEP_SHARES, SUM_SHARES):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from .._arrays import extended
 from .._graph.graph import Graph
-from .._layout import Layout, Snapshot, empty_layout
+from .._layout import Layout, empty_layout
 from .._native.addresses import Addressed
 from .._native.jit import address_of
 from .._sample.size.rules import most_shards
@@ -45,22 +45,28 @@ class Threads(Carrier):
             size = min(self.size, most_shards(self._max_memory, len(graph.layout.by_rank)))
             if size != len(self.shards):
                 self.open(range(size), size, self._coins)
-            Snapshot.of(graph.layout).onto(self.old)
+            self.old.set(empty_layout())  # Free the old copy before the new one is made.
+            self.old.set(graph.layout.copy())
+        elif kind in (REPAIR, RETRY):
+            self._fit_old(graph.layout)
+            self.run_on(task, self.old, Addressed(graph.layout))
         else:
-            self.run_on(task, Addressed(graph.layout) if kind in (REPAIR, RETRY) else self.old)
+            self.run_on(task, self.old, self.old)
 
-    def run_on(self, task: Task, new: Addressed[Layout]) -> None:
-        """Allocate what the task needs, which a kernel cannot do, and run it on this layout."""
+    def run_on(self, task: Task, old: Addressed[Layout], new: Addressed[Layout]) -> None:
+        """Allocate what the task needs, which a kernel cannot do, and run it on these layouts."""
         assert self._helpers, "no shards are open"
         self._helpers.restart_after_fork()
-        old, (rows, slots, _) = self.old.value, new.value
-        if len(old.slots) < len(slots):
-            self.old.set(old := old._replace(slots=extended(old.used_slots(), len(slots))))
-        if len(old.rows) < len(rows):
-            self.old.set(old._replace(rows=extended(old.rows, len(rows))))
         for shard in self.shards:
-            shard.allocate(task, len(rows))
-        run_task_at(Addressed(task).addresses, self.table, self.old.addresses, new.addresses)
+            shard.allocate(task, len(new.value.rows))
+        run_task_at(Addressed(task).addresses, self.table, old.addresses, new.addresses)
+
+    def _fit_old(self, new: Layout) -> None:
+        old = self.old.value
+        if len(old.slots) < len(new.slots):
+            self.old.set(old := old._replace(slots=extended(old.used_slots(), len(new.slots))))
+        if len(old.rows) < len(new.rows):
+            self.old.set(old._replace(rows=extended(old.rows, len(new.rows))))
 
     def close(self) -> None:
         if self._helpers:

@@ -1,33 +1,22 @@
-"""Both ends of a carrier whose shards are in other processes. A subclass moves the messages."""
+"""Both ends of a carrier whose shards are in other processes.
+
+A subclass moves the messages, and keeps the layout where its workers can read it.
+"""
 
 from abc import abstractmethod
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, extended
+from .._arrays import Array
 from .._graph.graph import Graph
-from .._layout import Layout, Snapshot, empty_layout
+from .._layout import Layout, empty_layout
 from .._native.addresses import Addressed
+from .._native.vector import WORDS
 from .._sample.index.tables import PART, empty_index
 from .carrier import Carrier, Coins
 from .local import Threads
-from .tasks import ARGUMENTS, BUILD, LOAD, REPAIR, RESIZE, RETRY, UNCOVER, Task
-
-
-class Patch(NamedTuple):
-    """What turns one layout into the next: for each of its arrays, the places and new values."""
-
-    places: tuple[Array, ...]
-    values: tuple[Array, ...]
-    row_count: int
-
-    def onto(self, layout: Addressed[Layout]) -> None:
-        if len(layout.value.rows) < self.row_count:
-            layout.set(layout.value._replace(rows=extended(layout.value.rows, self.row_count)))
-        for array, places, values in zip(layout.value, self.places, self.values, strict=True):
-            array.put(places, values)
+from .tasks import ARGUMENTS, BUILD, LIST_SETS, LOAD, REPAIR, RESIZE, RETRY, UNCOVER, Task
 
 
 class Request(NamedTuple):
@@ -35,7 +24,6 @@ class Request(NamedTuple):
 
     arguments: bytes
     lists: tuple[Array, ...]  # `vertices`, `ranks`, `degrees` and `levels`.
-    patch: Patch | None  # Without one, LOAD and REPAIR take the next snapshot.
 
 
 class Reply(NamedTuple):
@@ -51,25 +39,38 @@ class RemoteCarrier(Carrier):
         self.reports = [[Addressed(empty_index(), row) for row in rows[:2]] for rows in self.table]
 
     @abstractmethod
-    def enqueue(self, request: Request, snapshot: Snapshot | None) -> None:
-        """Add a request to the next exchange. A snapshot shares the graph's memory: copy it now."""
+    def load(self, layout: Layout) -> None:
+        """Give the workers this layout, by the next exchange. It is the graph's own memory."""
 
     @abstractmethod
-    def exchange(self) -> list[Reply]:
-        """Have each `Worker` run the queued requests, and return their replies to the last."""
+    def change(self, layout: Layout, vertices: Array, slots: Array | None, ranks: Array) -> None:
+        """As `load`, for a layout that differs in these places. With no `slots`, all may differ.
+
+        The workers also need the old layout's rows of `vertices`, and its `ranks`.
+        """
+
+    @abstractmethod
+    def enqueue(self, request: Request) -> None:
+        """Add a request to the next exchange."""
+
+    @abstractmethod
+    def exchange(self, is_long: bool = False) -> list[Reply]:
+        """Have each `Worker` run the queued requests, and return their replies to the last.
+
+        `is_long` says that a query waits for replies of some hundreds of kilobytes.
+        """
 
     def run(self, task: Task, graph: Graph) -> None:
-        args, patch, snapshot = task.arguments[0], None, None
+        args = task.arguments[0]
         vertices, ranks = task.vertices[: args["vertices"]], task.ranks[: args["ranks"]]
-        if args["kind"] == REPAIR and (written := graph.written_slots()) is not None:
-            places, layout = (vertices, written, ranks), graph.layout
-            patch = Patch(places, tuple(map(np.ndarray.take, layout, places)), len(layout.rows))
-        elif args["kind"] in (LOAD, REPAIR):
-            snapshot = Snapshot.of(graph.layout)
-        lists = vertices, ranks, task.degrees, task.levels
-        self.enqueue(Request(args.tobytes(), lists, patch), snapshot)
-        if args["kind"] in (LOAD, UNCOVER):
-            return  # These have no result, so they travel with the next task.
+        if args["kind"] == LOAD:
+            self.load(graph.layout)
+            return
+        if args["kind"] == REPAIR:
+            self.change(graph.layout, vertices, graph.written_slots(), ranks)
+        self.enqueue(Request(args.tobytes(), (vertices, ranks, task.degrees, task.levels)))
+        if args["kind"] == UNCOVER:
+            return  # It has no result, so it travels with the next task.
         replies = self.exchange()
         for indexes, reply in zip(self.reports, replies, strict=True):
             for pool, (part, touched) in reply.reports.items():
@@ -77,30 +78,40 @@ class RemoteCarrier(Carrier):
         counts = np.frombuffer(b"".join(reply.counts for reply in replies), np.int64)
         task.counts[: len(counts)] = counts
 
+    def list_sets(self, pool: int, vertices: Array, seeds: int) -> tuple[Array, list[Array]]:
+        """Run LIST_SETS. Return a row of counts, and the listed sets, for each shard."""
+        args, none = np.zeros(1, ARGUMENTS), vertices[:0]
+        args["kind"], args["pool"] = LIST_SETS, pool
+        args["vertices"], args["seeds"] = len(vertices), seeds
+        self.enqueue(Request(args.tobytes(), (vertices, none, none, none)))
+        replies = [reply.counts for reply in self.exchange(is_long=True)]
+        counts = np.array([np.frombuffer(each, np.int64, len(vertices)) for each in replies])
+        sets = [np.frombuffer(each, np.uint32, offset=8 * len(vertices)) for each in replies]
+        return counts[:, seeds:], sets
+
 
 class Worker:
-    """The other end: one shard, with the layout as it is and as the sample was drawn from it."""
+    """The other end: one shard."""
 
     def __init__(self, number: int, total: int, coins: Coins) -> None:
         self._local = Threads(1, max_memory=0)
         self._local.open([number], total, coins)
-        self._new = Addressed(empty_layout())
-        self._change: Patch | Snapshot | None = None  # It is in the new layout, and not the old.
+        self.old, self.new = Addressed(empty_layout()), Addressed(empty_layout())
 
-    def run(self, request: Request, snapshots: Iterator[Snapshot]) -> Reply:
+    def run(self, request: Request) -> Reply:
         arguments, [shard] = _record(request.arguments, ARGUMENTS), self._local.shards
-        kind, pool, counts = arguments[["kind", "pool", "counts"]].item()
-        task = Task._make((arguments, *request.lists, np.empty(counts, np.int64)))
-        if kind in (LOAD, REPAIR):
-            self._change = request.patch or next(snapshots)
-            self._change.onto(self._new)
-        if kind != LOAD:
-            self._local.run_on(task, self._new)
-        if self._change and not shard.needs_retry:
-            self._change.onto(self._local.old)
-            self._change = None
+        kind, pool, seeds = arguments[["kind", "pool", "seeds"]].item()
+        vertices = request.lists[0]
+        if kind == LIST_SETS:
+            most = shard.indexes[pool].value.tables["count"][vertices[seeds:]].sum()
+            arguments["counts"] = len(vertices) + most // 2 + WORDS
+        task = Task._make((arguments, *request.lists, np.empty(arguments["counts"], np.int64)))
+        self._local.run_on(task, self.old, self.new)
+        counts = task.counts.view(np.uint32)
+        if kind == LIST_SETS:
+            counts = counts[: 2 * len(vertices) + task.counts[seeds : len(vertices)].sum()]
         changed = (0, 1) if kind in (REPAIR, RETRY) else (pool,) if kind in (BUILD, RESIZE) else ()
-        return Reply({pool: shard.report(pool) for pool in changed}, task.counts.tobytes())
+        return Reply({pool: shard.report(pool) for pool in changed}, counts.tobytes())
 
 
 def _record(data: bytes, dtype: np.dtype[np.void]) -> Array:

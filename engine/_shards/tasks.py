@@ -27,6 +27,7 @@ STEP_SHARES = 10  # Move the shares by `step`. The last count is the slack.
 SUM_SHARES = 11  # Change nothing.
 # Draw `runs` new sets at each of `size` roots, with the coins of `stream`, and count in `detail`.
 FRESH = 12  # The first `seeds` of `vertices` end a walk, and the others are blocked.
+LIST_SETS = 13  # As GAINS. The sets that it counts, but not the seeds', follow as 32-bit numbers.
 
 ARGUMENTS = struct(
     kind="i8",

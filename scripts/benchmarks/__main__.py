@@ -27,7 +27,7 @@ from . import (
 )
 from .plot import plot_batches
 from .questions import questions
-from .streams import Edges, paper_workload
+from .streams import Edges, paper_workload, power_law
 from .timing import Figures
 
 MEASURES = {
@@ -45,7 +45,7 @@ MEASURES = {
     "scale": "loading, memory, a checkpoint and a restore at --sizes edges; takes no file",
     "replay": "the paper's update stream through the command, against the engine alone",
     "text": "replay of a generated file of --sizes edges, from start to exit; takes no file",
-    "sharding": "Ray actors against threads, at each of --shards",
+    "sharding": "Ray actors against threads, at each of --shards; with no file, at --sizes edges",
     "mappings": "events/s through --field, --map, --envelope, Avro and Protobuf",
     "catch-up": "the service against a bare consumer, on Apache Kafka",
     "latency": "request to response under load, on Apache Kafka",
@@ -98,7 +98,7 @@ def run(measure: str, edges: Edges, flags: argparse.Namespace) -> Figures:
         "batches": lambda model: refreshes.batches(edges, model, flags.runs),
         "sizing": lambda model: sizing.sizing(edges, model, flags.runs, flags.max_error),
         "threads": lambda model: refreshes.threads(edges, model, flags.runs),
-        "sharding": lambda model: _sharding(edges, model, flags.shards),
+        "sharding": lambda model: _sharding(edges, model, flags),
         "stability": lambda model: paper.stability(edges, model),
         "scale": lambda model: scale.scale(model, flags.sizes, flags.runs),
         "growth": lambda model: growth.growth(model, flags.sizes, flags.runs),
@@ -106,10 +106,15 @@ def run(measure: str, edges: Edges, flags: argparse.Namespace) -> Figures:
     return {model: by_model(model) for model in flags.model}
 
 
-def _sharding(edges: Edges, model: str, counts: list[int]) -> Figures:
-    workload = paper_workload(edges, model)
-    with sharding.cluster(max(counts)):
-        return {f"{shards} shards": sharding.measure(workload, shards) for shards in counts}
+def _sharding(edges: Edges, model: str, flags: argparse.Namespace) -> Figures:
+    figures = {}
+    with sharding.cluster(max(flags.shards)):
+        for graph in [edges] if flags.file else map(power_law, flags.sizes):
+            workload = paper_workload(graph, model)
+            for shards in flags.shards:
+                name = f"{len(graph.src):,} edges, {shards} shards"
+                figures[name] = sharding.measure(workload, shards)
+    return figures
 
 
 def show(figures: Figures, depth: int = 0) -> None:
@@ -144,7 +149,8 @@ def main() -> None:
     parser.add_argument("--json", action="store_true", help="a line of JSON for each measure")
     parser.add_argument("--plot", type=Path, metavar="PNG", help="draw the batches measure")
     flags = parser.parse_args()
-    if flags.file is None and not set(flags.measure) <= {"growth", "scale", "scores", "text"}:
+    generated = {"growth", "scale", "scores", "sharding", "text"}
+    if flags.file is None and not set(flags.measure) <= generated:
         parser.error("name an edge list")
     if min(flags.runs, *flags.every, *flags.sizes, *flags.shards) < 1:
         parser.error("--runs, --every, --sizes and --shards must be at least 1")

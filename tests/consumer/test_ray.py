@@ -4,7 +4,9 @@ import importlib.util
 import os
 import signal
 from contextlib import contextmanager
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 from rrstream.consumer._errors import UserError
@@ -13,7 +15,7 @@ from rrstream.consumer._ray import shard_over_ray
 from rrstream.consumer._ray.cluster import joined, private_cluster
 from rrstream.consumer._settings import ShardedEngineSettings
 from rrstream.engine import Engine
-from rrstream.engine._shards.tasks import BUILD, GAINS, REPAIR, RETRY, STEP_SHARES
+from rrstream.engine._shards.tasks import ARGUMENTS, BUILD, LIST_SETS, REPAIR, RETRY, STEP_SHARES
 from rrstream.engine.internal import use_carrier
 from tests.consumer.replaying import replay
 from tests.engine.probes import (
@@ -83,19 +85,19 @@ def cut(stream, *ends):
 @contextmanager
 def before(carrier, kind, count, action):
     """Run `action` just before the count-th task of this kind is sent."""
-    run, seen = carrier.run, []
+    enqueue, seen = carrier.enqueue, []
 
-    def watched(task, graph):
-        seen.append(task.arguments[0]["kind"])
+    def watched(request):
+        seen.append(np.frombuffer(request.arguments, ARGUMENTS)[0]["kind"])
         if seen[-1] == kind and seen.count(kind) == count:
             action()
-        return run(task, graph)
+        return enqueue(request)
 
-    carrier.run = watched
+    carrier.enqueue = watched
     try:
         yield
     finally:
-        del carrier.run
+        del carrier.enqueue
     assert seen.count(kind) >= count
 
 
@@ -142,6 +144,49 @@ def test_a_repair_can_take_the_whole_layout(pair, monkeypatch):
     assert engine.stats.rebuilds == 1
 
 
+def test_the_layout_can_arrive_in_many_pieces(carriers, monkeypatch):
+    monkeypatch.setattr("rrstream.consumer._ray.actors._PIECE_BYTES", 1000)
+    engine = in_step(carriers[3], [BASE, CHANGE])
+    feed(engine, more := random_stream(2, "lt", 4, vertices=60))
+    monkeypatch.setattr(engine._graph, "written_slots", lambda: None)
+    assert answers(engine) == answers(engine_of(STREAM + more))
+    assert engine.stats.rebuilds == 1
+
+
+def test_a_small_refresh_sends_only_what_changed(carriers):
+    carrier, ring = carriers[2], np.arange(20_000)
+    engine = sharded(carrier, model="ic")
+    engine.apply(ring, np.roll(ring, 1), 0.1)
+    engine.apply(np.zeros(500, int), ring[1:501], 0.5)
+    engine.refresh()
+    start = carrier.traffic.sent
+    engine.update(7, 9, 0.1)
+    engine.refresh()
+    assert 0 < carrier.traffic.sent - start < engine._graph.layout.slots.nbytes / 20
+
+
+def test_the_shards_of_a_node_map_one_layout_that_has_no_name(carriers):
+    sharded(carriers[3], STREAM).refresh()
+    files = {}
+    for _, node, pid in carriers[3].wait_until_ready():
+        maps = Path(f"/proc/{pid}/maps").read_text().splitlines()
+        mapped = [line.split() for line in maps if "rrstream-layout" in line]
+        assert {(each[1], each[-1]) for each in mapped} == {("rw-s", "(deleted)")}
+        files.setdefault(node, set()).add(frozenset(each[4] for each in mapped))
+    assert [len(each) for each in files.values()] == [1, 1]
+
+
+@pytest.mark.parametrize("most_held", [400, 1 << 24])
+def test_greedy_fetches_again_what_it_does_not_hold(carriers, monkeypatch, most_held):
+    monkeypatch.setattr("rrstream.engine._queries.fetched._FIRST_FETCH", 1)
+    monkeypatch.setattr("rrstream.engine._queries.fetched._FETCH_PER_SEED", 0)
+    monkeypatch.setattr("rrstream.engine._queries.fetched._MOST_HELD", most_held)
+    engine, threads = sharded(carriers[3], STREAM), engine_of(STREAM)
+    with before(carriers[3], LIST_SETS, 3, lambda: None):
+        assert engine.im(40) == threads.im(40)
+    assert answers(engine) == answers(threads)
+
+
 def test_a_repair_with_more_arcs_than_the_lists_hold_is_retried(carriers, monkeypatch):
     """Every set that holds vertex 0 changes its arc, and there are more than 2**18 of them."""
     monkeypatch.setattr("rrstream.engine._refresh.sample._WORTH_REPAIRING", float("inf"))
@@ -175,16 +220,17 @@ def test_round_trips_are_few(pair):
 
     assert trips(engine.top_k) == 0
     assert trips(lambda: engine.spread(seeds[1:])) <= 2
-    assert trips(lambda: engine.im(10)) <= 13
-    assert trips(lambda: engine.im(10, tight=True)) <= 13 + 2 * 10
+    assert trips(lambda: engine.im(10)) <= 3
+    assert trips(lambda: engine.im(30)) <= 3
+    assert trips(lambda: engine.im(10, tight=True)) <= 16
     chosen = [seed.vertex for seed in engine.im(10).seeds]
     assert trips(lambda: engine.spread(chosen)) == trips(lambda: engine.spread(seeds[1:])) == 1
 
 
 @pytest.mark.parametrize(
     ("kind", "count"),
-    [(REPAIR, 1), (GAINS, 2), (STEP_SHARES, 2)],
-    ids=["repair", "gains", "shares"],
+    [(REPAIR, 1), (LIST_SETS, 2), (STEP_SHARES, 2)],
+    ids=["repair", "sets", "shares"],
 )
 def test_an_actor_killed_in_a_refresh_or_a_query(pair, kind, count):
     engine, carrier, expected = pair
@@ -234,9 +280,9 @@ def test_endless_losses_end_in_one_line(pair, monkeypatch):
     engine, carrier, expected = pair
     exchange = carrier.exchange
 
-    def skipping():
+    def skipping(**how):
         carrier._serial += 1
-        return exchange()
+        return exchange(**how)
 
     with monkeypatch.context() as patch:
         patch.setattr(carrier, "exchange", skipping)

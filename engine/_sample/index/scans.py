@@ -46,6 +46,17 @@ def gain_of(index: Index, s: Scratch, vertex: int) -> int:
 
 
 @routine
+def list_uncovered(index: Index, s: Scratch, vertex: int, sets: Array) -> int:
+    """As `gain_of`, and put those sets in `sets`, as numbers that no other shard gives."""
+    part, table, found = index.part[0], index.tables[vertex], 0
+    end = base_of(table) + table.end
+    for address in range(base_of(table), end, WORDS):
+        tags, uncovered = _uncovered(index, s, address, end)
+        found = append(sets, found, tags * part.shards + part.shard, uncovered)
+    return found
+
+
+@routine
 def cover(index: Index, s: Scratch, vertex: int) -> int:
     """Cover the vertex's sets, and return how many were not covered before."""
     table, gain, fresh = index.tables[vertex], 0, s.columns.view(np.uint32)
