@@ -53,7 +53,8 @@ def scramble(site: Site, key: Any, values: Any, step: Any, offset: Any) -> Any:
     bits = b.mul(narrow(values), narrow(b.mul(step, I64(0x9E3779B1))))
     bits = b.add(bits, b.add(narrow(key), narrow(b.mul(offset, I64(0x9E3779B1)))))
     bits = b.mul(b.xor(bits, b.lshr(bits, narrow(I64(16)))), narrow(I64(0x21F0AAAD)))
-    high = b.lshr(key, site.constant(32) if isinstance(key.type, ir.VectorType) else I64(32))
+    is_vector = isinstance(key.type, ir.VectorType)
+    high = b.lshr(key, key.type([32] * key.type.count if is_vector else 32))
     bits = b.xor(b.xor(bits, narrow(high)), b.lshr(bits, narrow(I64(15))))
     bits = b.mul(bits, narrow(I64(0x735A2D97)))
     return b.zext(b.xor(bits, b.lshr(bits, narrow(I64(15)))), site.shape)
@@ -96,7 +97,7 @@ def _bitcast(site: Site, value: Any) -> Any:
 
 
 float_from_bits, bits_of_float = gives(_floats)(_bitcast), gives(_ints)(_bitcast)
-singles_in = gives(_SINGLES)(_bitcast)
+singles_in, words_in = gives(_SINGLES)(_bitcast), gives(_UNSIGNED)(_bitcast)
 
 
 @gives(_floats)
@@ -110,6 +111,18 @@ def single_from_bits(site: Site, bits: Any) -> Any:
 @gives(_SINGLES)
 def to_single(site: Site, words: Any) -> Any:
     return site.builder.uitofp(words, site.shape)
+
+
+@gives(_UNSIGNED)
+def to_words(site: Site, singles: Any) -> Any:
+    """Rounds down, for results that fit in 31 bits."""
+    return site.builder.fptosi(singles, site.shape)
+
+
+@gives(_ints)
+def long_words(site: Site, words: Any) -> Any:
+    """The same numbers, in lanes of 64 bits."""
+    return site.builder.zext(words, site.shape)
 
 
 @gives(_floats)

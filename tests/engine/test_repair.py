@@ -2,9 +2,13 @@
 
 import random
 
+import numba
 import numpy as np
 import pytest
 
+from rrstream.engine._native.intrinsics import load_words, store
+from rrstream.engine._native.vector import WORDS
+from rrstream.engine._sample.repair import bands
 from rrstream.engine._sample.size import resize
 from rrstream.engine._shards import shard
 from tests.engine.oracle import PlainSampler
@@ -118,3 +122,33 @@ def test_a_pool_that_shrinks_and_grows_again_is_as_it_was(idle, walks):
     np.testing.assert_array_equal(entries(engine, 1), whole[whole[:, 1] < size - dropped])
     resize_second_pool(engine, size)
     np.testing.assert_array_equal(entries(engine, 1), whole)
+
+
+@pytest.mark.parametrize("weights", ["even", "skewed"])
+def test_a_long_row_whose_total_keeps_changing_is_exact(weights):
+    """Under wc. With 6,000 edges, rounding leaves about one slot in twenty in doubt."""
+    rng, weight = random.Random(0), WEIGHTS[weights]
+    engine = hub(weight, rng, 6000, model="wc", epsilon=0.02, threads=1)
+    engine.refresh()
+    assert engine._sample.sizing.degrees.max() > 2 * 6000  # Or listing the bands would not pay.
+    for turn in range(40):
+        sources = rng.sample(range(1, 6001), 150)
+        feed(engine, [("set", source, 0, weight(rng) * (turn % 2 + 0.5)) for source in sources])
+        engine.refresh()
+    assert_equals_fresh_build(engine)
+    assert engine.stats.repairs == 40
+
+
+def test_the_filter_draws_its_gaps_to_within_half_of_its_margin():
+    @numba.njit
+    def draw(bits, gaps):
+        for place in range(0, len(bits), WORDS):
+            store(gaps, place, bands.rough_gaps(load_words(bits, place, WORDS)))
+
+    edges = np.add.outer(np.sqrt(2) ** np.arange(65), np.arange(-512, 512)).clip(0, 2**32 - 1)
+    bits = np.append(edges, np.random.default_rng(0).integers(2**32, size=1 << 20))
+    bits, gaps = bits.astype(np.uint32), np.empty(len(bits), np.float32)
+    draw(bits, gaps)
+    exact = -np.log((bits | 1) / 2**32)
+    assert gaps.min() >= 0
+    assert (abs(gaps - exact) / (1 + exact)).max() < bands.ROUNDING / 2

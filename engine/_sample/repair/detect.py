@@ -3,18 +3,14 @@
 For each changed row, every set that holds the vertex repeats its draws on the old and the new row.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..._arrays import Array, Record
 from ..._layout import NOBODY, Layout
 from ..._native.intrinsics import (
-    beyond,
     bit_length,
     count,
     counting,
-    first,
     load,
     prefetch,
     prefetch_once,
@@ -25,7 +21,7 @@ from ..._native.intrinsics import (
 from ..._native.jit import inline, routine
 from ..._native.vector import LANES, Lanes
 from ..index.tables import AHEAD, Index, base_of
-from ..walk.coins import cascade_arc, draw_gaps, head_of, land, runs_of, set_rooted_at
+from ..walk.coins import cascade_arc, draw_gaps, land, runs_of, set_rooted_at
 from ..walk.scratch import (
     CURSOR,
     FILTER_WIDTH,
@@ -39,17 +35,8 @@ from ..walk.scratch import (
     pair,
 )
 from ..walk.threshold import Draw, draw_of, drawn, landing, make_draws, threshold_arc
-from .filter import Span, new_filter, run_filter
-
-
-class _Side(NamedTuple):
-    """The old or the new row, as the slots `first` to `end` - 1."""
-
-    slots: Array
-    origin: int
-    first: int
-    end: int
-    total: float
+from .filter import new_filter, run_filter
+from .sides import Side, Span, differing, edges_at, side_of
 
 
 @routine
@@ -74,13 +61,13 @@ def detect_arcs(old: Layout, new: Layout, index: Index, s: Scratch, vertices: Ar
         if index.tables[vertex].count == 0:
             continue
         before, after = old.rows[vertex], new.rows[vertex]
-        was, now = _side(old, before, True), _side(new, after, True)
+        was, now = side_of(old, before, True), side_of(new, after, True)
         same_draws = index.part[0].linear or before.stride == after.stride
         if before.salt == after.salt and (same_draws or before.used == 0 or after.used == 0):
             _compare(index, s, vertex, after if after.used else before, was, now)
         else:
-            _compare(index, s, vertex, before, was, _side(new, after, False))
-            _compare(index, s, vertex, after, _side(old, before, False), now)
+            _compare(index, s, vertex, before, was, side_of(new, after, False))
+            _compare(index, s, vertex, after, side_of(old, before, False), now)
 
 
 @inline
@@ -93,21 +80,16 @@ def _fetch(old: Layout, new: Layout, index: Index, vertex: int) -> None:
         prefetch(new.slots, new.rows[vertex].origin + offset)
 
 
-@inline
-def _side(layout: Layout, row: Record, present: bool) -> _Side:
-    return _Side(layout.slots, row.origin, -row.direct * present, row.used * present, row.total)
-
-
 @routine
-def _compare(index: Index, s: Scratch, vertex: int, row: Record, was: _Side, now: _Side) -> None:
+def _compare(index: Index, s: Scratch, vertex: int, row: Record, was: Side, now: Side) -> None:
     """Repeat the draws of `row` for every set that holds the vertex, and list the changed arcs."""
     part, table = index.part[0], index.tables[vertex]
-    span = _differing(was, now, table.count)
+    span = differing(was, now, table.count)
     if span[0] >= span[1]:
         return
     if part.linear and bit_length(was.end - 1) < bit_length(now.end - 1):
         span = span[0], 2 * now.end  # The row has a new octave, so any draw may now miss.
-    filter = new_filter(part, s, row, now.slots, span, was.end <= now.end)
+    filter = new_filter(part, s, row, was, now, span, table.count)
     entries = index.arena[base_of(table) : base_of(table) + table.end]
     tags, waiting = s.stack.view(np.uint32), 0
     for start in range(0, len(entries), FILTER_WIDTH):
@@ -124,8 +106,8 @@ def _decide(
     part: Record,
     s: Scratch,
     row: Record,
-    was: _Side,
-    now: _Side,
+    was: Side,
+    now: Side,
     span: Span,
     tags: Array,
     sets: int,
@@ -147,31 +129,8 @@ def _decide(
 
 
 @inline
-def _differing(was: _Side, now: _Side, sets: int) -> Span:
-    """A range of slots outside which the rows agree. For few sets, narrowing does not pay."""
-    start, end = min(was.first, now.first), max(was.end, now.end)
-    if was.total != now.total or end - start > 16 * sets:
-        return start, end
-    low, high = end, start
-    for place in range(start, end, LANES):
-        index = counting(place)
-        old_head, old_slot = _edges_at(was, index, index < end)
-        new_head, new_slot = _edges_at(now, index, index < end)
-        differs = (old_head != new_head) | (old_slot != new_slot)
-        if count(differs):
-            low, high = min(low, place + first(differs)), place + beyond(differs)
-    return low, high
-
-
-@inline
-def _edges_at(side: _Side, index: Lanes, wanted: Lanes) -> tuple[Lanes, Lanes]:
-    inside = wanted & (index >= side.first) & (index < side.end)
-    return head_of(side.slots, side.origin, index, inside)
-
-
-@inline
 def _cascade_round(
-    part: Record, s: Scratch, was: _Side, now: _Side, stride: float, span: Span, walks: int
+    part: Record, s: Scratch, was: Side, now: Side, stride: float, span: Span, walks: int
 ) -> int:
     columns, kept = s.columns, 0
     draw_gaps(part, columns, walks)
@@ -180,8 +139,8 @@ def _cascade_round(
         number, cursor, slot, new = land(columns, place, stride)
         hit = valid & new & (slot >= span[0]) & (slot < span[1])
         if count(hit):
-            lost = cascade_arc(part, number, key, _edges_at(was, slot, hit), was.total)
-            gained = cascade_arc(part, number, key, _edges_at(now, slot, hit), now.total)
+            lost = cascade_arc(part, number, key, edges_at(was, slot, hit), was.total)
+            gained = cascade_arc(part, number, key, edges_at(now, slot, hit), now.total)
             _note(s, number_of(number), lost, gained, hit)
         goes_on = valid & (slot + 1 < span[1])
         append(columns, CURSOR + kept, cursor, goes_on)
@@ -191,7 +150,7 @@ def _cascade_round(
 
 @inline
 def _threshold_round(
-    part: Record, s: Scratch, was: _Side, now: _Side, span: Span, walks: int
+    part: Record, s: Scratch, was: Side, now: Side, span: Span, walks: int
 ) -> int:
     """Make one draw for each walk. A walk ends at the first draw that either row accepts."""
     columns, kept = s.columns, 0
@@ -212,13 +171,13 @@ def _threshold_round(
 
 
 @inline
-def _threshold_arc(side: _Side, draw: Draw, valid: Lanes) -> Lanes:
+def _threshold_arc(side: Side, draw: Draw, valid: Lanes) -> Lanes:
     return threshold_arc(side.slots, side.origin, max(side.end, 1), draw, valid & (side.end > 0))
 
 
 @inline
 def _pick(
-    part: Record, side: _Side, source: Lanes, key: Lanes, walk: Lanes, wanted: Lanes
+    part: Record, side: Side, source: Lanes, key: Lanes, walk: Lanes, wanted: Lanes
 ) -> Lanes:
     """Where `source` is not yet known, keep drawing until the row accepts a draw."""
     while side.end and count(wanted & (source < 0)):

@@ -31,8 +31,8 @@ from ..index.tables import AHEAD
 from ..walk.coins import draw_key, head_of
 from ..walk.scratch import PRODUCTS, TAGS, Scratch, append
 from ..walk.threshold import CERTAIN, COIN, OCTAVES, PLACE, RETRIES, slot_of, word_of
-
-Span = tuple[int, int]  # The slots from the first up to the second.
+from .bands import MOST_SLOTS, ROUNDING, list_bands, may_flip, rough_gaps
+from .sides import Side, Span
 
 _ROUNDING = 2.0**-22  # More than a product in single precision can lose at each turn.
 _MOST_DRAWS = 60  # The product of many more uniforms would underflow.
@@ -47,24 +47,30 @@ class Filter(NamedTuple):
     used: int
     stride: float
     certain: int  # Under lt, bit i is set if every slot i modulo 32 accepts every draw.
+    band: int  # The width of the bands, if the row's total has changed, or else 0.
     passes_all: bool  # The filter would rule out too few sets to be worth running.
 
 
 @routine
 def new_filter(
-    part: Record, s: Scratch, row: Record, slots: Array, span: Span, fits: bool
+    part: Record, s: Scratch, row: Record, was: Side, now: Side, span: Span, sets: int
 ) -> Filter:
-    """`fits` says that a draw outside `span` landed on the same slot before the change."""
-    (first, end), used, stride, certain = span, int(row.used), float(row.stride), 0
+    """A filter for the draws of `row`, which is one of the two sides, and is in so many `sets`."""
+    (first, end), used, stride, certain, band = span, int(row.used), float(row.stride), 0, 0
     if part.linear:
+        # If the row has shrunk, a draw outside `span` may have landed elsewhere before.
         narrow = min(end, used) - first < _WORTH_FILTERING * used
-        useful = fits and narrow and used + LANES < len(s.marked)
-        certain = _list_levels(slots, row, s.marked) if useful else 0
+        useful = was.end <= now.end and narrow and used + LANES < len(s.marked)
+        certain = _list_levels(now.slots, row, s.marked) if useful else 0
+    elif was.total != now.total and was.end > 0 and now.end > 0:
+        close = abs(was.total - now.total) < _WORTH_FILTERING * now.total
+        useful = close and first == 0 and end < min(MOST_SLOTS, 3 * sets, len(s.marked) - LANES)
+        band = list_bands(was, now, s.marked) if useful else 0
     else:
         useful = (
             first >= 0 and end - first < _WORTH_FILTERING * stride and end < _MOST_DRAWS * stride
         )
-    return Filter(row.salt ^ part.stream, first, end, used, stride, certain, not useful)
+    return Filter(row.salt ^ part.stream, first, end, used, stride, certain, band, not useful)
 
 
 @inline
@@ -86,6 +92,8 @@ def run_filter(part: Record, s: Scratch, filter: Filter, entries: Array, passed:
     while len(source) > _WORTH_A_TURN and not filter.passes_all:
         if part.linear:
             kept, found = _threshold_turn(part, s, filter, turn, source, passed, found)
+        elif filter.band:
+            kept, found = _band_turn(part, s, filter, turn, source, passed, found)
         else:
             kept, found = _cascade_turn(part, s, filter, turn, source, passed, found)
         source, turn = words[TAGS : TAGS + kept], turn + 1
@@ -123,6 +131,29 @@ def _cascade_turn(
         found = append(passed, found, tags, hit)
         append(words, PRODUCTS + kept, product, short)
         kept = append(words, TAGS + kept, tags, short) - TAGS
+    return kept, found
+
+
+@inline
+def _band_turn(
+    part: Record, s: Scratch, filter: Filter, turn: int, source: Array, passed: Array, found: int
+) -> tuple[int, int]:
+    """Test the coin where the last draw landed, and make the next. PRODUCTS holds the positions."""
+    words, key, kept = s.columns.view(np.uint32), draw_key(filter.key, turn), 0
+    margin = (turn + 2) * ROUNDING * (filter.stride + filter.end)
+    row = filter.key, filter.end, filter.band
+    for place in range(0, len(source), WORDS):
+        tags = _tags_at(part, source, place, turn)
+        bits = scramble(key, tags, part.shards, part.shard - part.shards)
+        position, undecided = rough_gaps(bits) * filter.stride, tags != 0
+        if turn:
+            last = singles_in(load_words(words, PRODUCTS + place, len(source) - place))
+            hit = undecided & may_flip(part, s.marked, row, tags, last, margin)
+            found = append(passed, found, tags, hit)
+            position, undecided = position + last, undecided ^ hit
+        inside = undecided & (position < filter.end + margin)
+        append(words, PRODUCTS + kept, position, inside)
+        kept = append(words, TAGS + kept, tags, inside) - TAGS
     return kept, found
 
 

@@ -30,7 +30,7 @@ from .scratch import CURSOR, GAP, KEY, NUMBER, number_of
 
 _ONE = 0x3FF << 52
 _ROOT_HALF = 0x3FE6A09E667F3BCD  # The bits of sqrt(1/2).
-_LN2 = 0.6931471805599453
+LN2 = 0.6931471805599453
 # With fewer rounds, the roots of part of a run cluster measurably. Narrow halves mix more slowly.
 _ROUNDS, _NARROW_ROUNDS, _NARROW = 8, 16, 10
 
@@ -53,7 +53,7 @@ def draw_key(row_key: Lanes, turn: Lanes) -> Lanes:
 
 
 @inline
-def _coin_key(row_key: Lanes, head: Lanes) -> Lanes:
+def coin_key(row_key: Lanes, head: Lanes) -> Lanes:
     return mix(row_key, 2 * head + 1)
 
 
@@ -86,7 +86,7 @@ def draw_gaps(part: Record, columns: Array, walks: int) -> None:
         series = (2 + z * (2 / 3)) + z * z * (
             (2 / 5 + z * (2 / 7)) + z * z * (2 / 9 + z * (2 / 11))
         )
-        store(columns, GAP + place, to_float(exponent) * -_LN2 - s * series)
+        store(columns, GAP + place, to_float(exponent) * -LN2 - s * series)
 
 
 @inline
@@ -120,7 +120,7 @@ def cascade_arc(
 ) -> Lanes:
     """The source of the edge that `head_of` gave, if its coin is live, or else NOBODY."""
     head, slot = edge
-    live = uniform_of(_random_bits(part, _coin_key(key, head), walk)) * total < single_from_bits(
+    live = uniform_of(_random_bits(part, coin_key(key, head), walk)) * total < single_from_bits(
         slot >> 32
     )
     return where(live, low_half(slot), NOBODY)

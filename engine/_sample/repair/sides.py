@@ -1,0 +1,50 @@
+"""A row before and after a change, and where the two differ."""
+
+from typing import NamedTuple
+
+from ..._arrays import Array, Record
+from ..._layout import Layout
+from ..._native.intrinsics import beyond, count, counting, first
+from ..._native.jit import inline
+from ..._native.vector import LANES, Lanes
+from ..walk.coins import head_of
+
+Span = tuple[int, int]  # The slots from the first up to the second.
+
+
+class Side(NamedTuple):
+    """The old or the new row, as the slots `first` to `end` - 1."""
+
+    slots: Array
+    origin: int
+    first: int
+    end: int
+    total: float
+
+
+@inline
+def side_of(layout: Layout, row: Record, present: bool) -> Side:
+    return Side(layout.slots, row.origin, -row.direct * present, row.used * present, row.total)
+
+
+@inline
+def edges_at(side: Side, index: Lanes, wanted: Lanes) -> tuple[Lanes, Lanes]:
+    inside = wanted & (index >= side.first) & (index < side.end)
+    return head_of(side.slots, side.origin, index, inside)
+
+
+@inline
+def differing(was: Side, now: Side, sets: int) -> Span:
+    """A range of slots outside which the rows agree. For few sets, narrowing does not pay."""
+    start, end = min(was.first, now.first), max(was.end, now.end)
+    if was.total != now.total or end - start > 16 * sets:
+        return start, end
+    low, high = end, start
+    for place in range(start, end, LANES):
+        index = counting(place)
+        old_head, old_slot = edges_at(was, index, index < end)
+        new_head, new_slot = edges_at(now, index, index < end)
+        differs = (old_head != new_head) | (old_slot != new_slot)
+        if count(differs):
+            low, high = min(low, place + first(differs)), place + beyond(differs)
+    return low, high
