@@ -183,6 +183,9 @@ def find_texts(
             handles[index], start = -LONG_ID if end > start else -BAD_ID, end + 1
             continue
         key = _number_in(text, start, end)
+        if 0 <= key < len(ids.small) and ids.small[at(key)]:
+            handles[index], start = ids.small[at(key)] - 1, end + 1
+            continue
         place = _place_of_number(ids, key) if key >= 0 else _place_of_text(ids, text, start, end)
         if adds and ids.cells[place] == 0:
             size = 0 if key >= 0 else end - start
@@ -192,6 +195,8 @@ def find_texts(
             for offset in range(size):
                 ids.text[counts.text + offset] = text[start + offset]
             counts.text += size
+        if 0 <= key < len(ids.small):
+            ids.small[key] = ids.cells[place]
         handles[index], start = ids.cells[place] - 1, end + 1
     return len(handles), start
 

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from .._arrays import Array
 from .._layout import NOBODY
 from .._native.intrinsics import prefetch
@@ -28,14 +26,13 @@ from .amounts import Amount, amount_of, as_float, is_rounding, minus, plus
 from .changes import add_vertex, can_change, remove_vertex, set_weight_inline
 from .edges import amount_at, history_at
 from .lookup import fetch_edge, find_edge
-from .tables import END, IC, VERTEX, Tables, tables_at
+from .tables import END, IC, Tables, tables_at
 from .window import expire, is_confirmed, predates_first_line, remember, weight_after
 
 _ADD, _SUB, _SET, _REMOVE, _ADD_VERTEX, _REMOVE_VERTEX, _SET_SELF_WEIGHT = (op.value for op in Op)
 _NO_ROOM = -1
 _MOST_TOTAL = 4 * 10**18
 _LOOKAHEAD = 6
-_VERTEX_WORDS = VERTEX.itemsize // 8
 
 
 @kernel
@@ -74,7 +71,6 @@ def apply_updates(
 def _fetch_headers(g: Tables, src: int, dst: int) -> None:
     prefetch(g.vertices, src)
     prefetch(g.vertices, dst)
-    prefetch(g.vertices.view(np.int64), (dst + 1) * _VERTEX_WORDS - 1)  # Its second cache line.
     prefetch(g.rows, dst)
 
 

@@ -79,11 +79,17 @@ def at(_site: Site, index: Any) -> Any:
 
 
 def _prefetcher(locality: int) -> Any:
-    """A prefetch cannot fault, so its index may be out of range."""
+    """A prefetch cannot fault, so its index, or its vector of them, may be out of range."""
 
     def emit(site: Site, array: Any, index: Any) -> None:
-        address = site.builder.bitcast(site.element(array, index, 0), cgutils.voidptr_t)
-        site.call("llvm.prefetch.p0", ir.VoidType(), address, I32(0), I32(locality), I32(1))
+        b, size = site.builder, site.kinds[0].dtype.bitwidth // 8
+        lanes = map(I32, range(getattr(index.type, "count", 0)))
+        for each in [b.extract_element(index, lane) for lane in lanes] or [index]:
+            start = b.bitcast(site.element(array, each, 0), cgutils.voidptr_t)
+            # A record may lie across two cache lines.
+            for offset in (0, size - 1) if size > 8 else (0,):
+                address = b.gep(start, [I64(offset)])
+                site.call("llvm.prefetch.p0", ir.VoidType(), address, I32(0), I32(locality), I32(1))
 
     return gives(types.void)(emit)
 
@@ -201,16 +207,6 @@ def load_words(site: Site, array: Any, index: Any, valid: Any) -> Any:
     value = b.load(b.bitcast(address, site.shape.as_pointer()), align=4)
     wanted = b.icmp_unsigned("<", site.shape(list(range(WORDS))), site.widened(2, valid))
     return b.select(wanted, value, site.shape(None))
-
-
-@gives(types.void)
-def clear_words(site: Site, array: Any, index: Any, valid: Any) -> None:
-    """Zero the first `valid` of WORDS 32-bit words from `index` on."""
-    b, shape = site.builder, site.context.get_value_type(_UNSIGNED)
-    address = b.bitcast(site.element(array, index, WORDS), shape.as_pointer())
-    limit = broadcast(site.context, b, valid, types.int64, _UNSIGNED)
-    wanted = b.icmp_unsigned("<", shape(list(range(WORDS))), limit)
-    b.store(b.select(wanted, shape(None), b.load(address, align=4)), address, align=4)
 
 
 @gives(types.void)

@@ -187,7 +187,6 @@ INTRINSICS = {
     "load": lambda array, index: span(array, index, LANES).astype(int64),
     "load_broad": lambda array, index: span(array, index, BROAD).astype(int64),
     "load_words": load_words,
-    "clear_words": lambda array, index, valid: span(array, index, WORDS)[:valid].fill(0),
     "store": store,
 }
 

@@ -8,11 +8,11 @@ import numba
 import numpy as np
 import pytest
 
-from rrstream.engine._native import intrinsics, jit
+from rrstream.engine._native import jit
 from rrstream.engine._native.intrinsics import at, count, counting, load, load_words, store
 from rrstream.engine._native.masked import gather, store_selected
 from rrstream.engine._native.threads import exchange, peek, stack_address, stack_reader
-from rrstream.engine._native.vector import LANES, WORDS
+from rrstream.engine._native.vector import LANES
 from rrstream.engine._shards import helpers
 from rrstream.engine._shards.execute import shard_table
 from tests.engine.interpreted import transcript
@@ -41,7 +41,6 @@ ACCESSES = {
     "scalar": (lambda a, i: a[at(i)], np.int64, 31),
     "load": (lambda a, i: count(load(a, i) > 0), np.int64, 32 - LANES),
     "load_words": (lambda a, i: count(load_words(a, i, 3) > 0), np.uint32, 29),
-    "clear_words": (lambda a, i: intrinsics.clear_words(a, i, 1), np.uint32, 32 - WORDS),
     "store": (lambda a, i: store(a, i, counting(0)), np.int64, 32 - LANES),
     "store_selected": (
         lambda a, i: store_selected(a, i, counting(0), counting(0) < 1),

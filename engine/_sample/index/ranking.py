@@ -15,6 +15,7 @@ from ..._native.heap import heapify, pop
 from ..._native.intrinsics import at, bit_length, prefetch, wide
 from ..._native.jit import inline, routine
 from ..size.grid import log_bucket
+from .tables import LEAD
 
 _BITS = 4
 
@@ -82,7 +83,7 @@ def absorb(ranking: Ranking, changes: Array) -> None:
     """Add a part's changes to the degrees."""
     pool, nodes, top = ranking.pool[0], ranking.nodes, ranking.pool[0].top
     for place in range(len(changes)):
-        prefetch(nodes, changes[at(min(place + 8, len(changes) - 1))].vertex)
+        prefetch(nodes, changes[at(min(place + LEAD, len(changes) - 1))].vertex)
         vertex = changes[at(place)].vertex
         node = nodes[at(vertex)]
         old, new = wide(node.degree), node.degree + changes[at(place)].change

@@ -19,7 +19,7 @@ import numpy as np
 
 from ..._arrays import Array, Record, struct
 from ..._native.addresses import tuple_reader
-from ..._native.intrinsics import at, beyond, counting, first, load, wide
+from ..._native.intrinsics import at, beyond, counting, first, load, prefetch, wide
 from ..._native.jit import inline, routine
 from ..._native.vector import LANES
 
@@ -58,7 +58,7 @@ CHANGE = struct(vertex="i4", change="i4")
 DENSITY_BITS = 30
 PREFIX = 2  # Words before a table, which hold its owner and its capacity.
 AHEAD = 256  # Words that a scan prefetches, since the processor's own prefetching stops at a page.
-LEAD = 12  # Tables to prefetch ahead, one at a time, since some processors drop most of a burst.
+LEAD = 24  # Tables to prefetch ahead, one at a time, since some processors drop most of a burst.
 _BYTES_PER_TABLE = TABLE.itemsize + CHANGE.itemsize
 
 
@@ -134,11 +134,11 @@ def insert(arena: Array, table: Record, tag: int, entry: int, successor: int) ->
 def erase(arena: Array, table: Record, address: int, shift: int) -> None:
     arena[at(address)] = 0
     if address == base_of(table) + table.end - 1:
-        trim(arena, table, address, shift)
+        _trim(arena, table, address, shift)
 
 
 @inline
-def trim(arena: Array, table: Record, address: int, shift: int) -> None:
+def _trim(arena: Array, table: Record, address: int, shift: int) -> None:
     """End the table at its last entry before `address`. The nonzero prefix bounds the search."""
     while True:
         start = max(address - LANES, 0)
@@ -166,7 +166,8 @@ def report(index: Index) -> int:
     """Fill in `touched` with the change in each degree, and return its length."""
     part = index.part[0]
     count: int = part.touched
-    for touched in index.touched[:count]:
+    for place, touched in enumerate(index.touched[:count]):
+        prefetch(index.tables, index.touched[at(min(place + LEAD, count))].vertex)
         table = index.tables[at(touched.vertex)]
         touched.change = table.count - (table.before - 1)
         table.before = 0

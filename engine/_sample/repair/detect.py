@@ -56,8 +56,10 @@ def detect_roots(old: Layout, new: Layout, index: Index, s: Scratch, ranks: Arra
 
 @routine
 def detect_arcs(old: Layout, new: Layout, index: Index, s: Scratch, vertices: Array) -> None:
+    last = len(vertices) - 1
     for place, vertex in enumerate(vertices):
-        _fetch(old, new, index, vertices[min(place + 1, len(vertices) - 1)])
+        _fetch_headers(old, new, index, vertices[min(place + 4, last)])
+        _fetch(old, new, index, vertices[min(place + 1, last)])
         if index.tables[vertex].count == 0:
             continue
         before, after = old.rows[vertex], new.rows[vertex]
@@ -71,11 +73,18 @@ def detect_arcs(old: Layout, new: Layout, index: Index, s: Scratch, vertices: Ar
 
 
 @inline
+def _fetch_headers(old: Layout, new: Layout, index: Index, vertex: int) -> None:
+    prefetch(index.tables, vertex)
+    prefetch(old.rows, vertex)
+    prefetch(new.rows, vertex)
+
+
+@inline
 def _fetch(old: Layout, new: Layout, index: Index, vertex: int) -> None:
     table = index.tables[vertex]
     for offset in range(0, min(table.end, AHEAD), 16):
         prefetch_once(index.arena, base_of(table) + offset)
-    for offset in range(0, min(new.rows[vertex].used, AHEAD // 2) + 1, 8):
+    for offset in range(0, min(new.rows[vertex].used, AHEAD) + 8, 8):
         prefetch(old.slots, old.rows[vertex].origin + offset)
         prefetch(new.slots, new.rows[vertex].origin + offset)
 
@@ -149,9 +158,7 @@ def _cascade_round(
 
 
 @inline
-def _threshold_round(
-    part: Record, s: Scratch, was: Side, now: Side, span: Span, walks: int
-) -> int:
+def _threshold_round(part: Record, s: Scratch, was: Side, now: Side, span: Span, walks: int) -> int:
     """Make one draw for each walk. A walk ends at the first draw that either row accepts."""
     columns, kept = s.columns, 0
     make_draws(part, columns, walks)
@@ -176,9 +183,7 @@ def _threshold_arc(side: Side, draw: Draw, valid: Lanes) -> Lanes:
 
 
 @inline
-def _pick(
-    part: Record, side: Side, source: Lanes, key: Lanes, walk: Lanes, wanted: Lanes
-) -> Lanes:
+def _pick(part: Record, side: Side, source: Lanes, key: Lanes, walk: Lanes, wanted: Lanes) -> Lanes:
     """Where `source` is not yet known, keep drawing until the row accepts a draw."""
     while side.end and count(wanted & (source < 0)):
         walk = walk + 1

@@ -4,26 +4,21 @@ from ..._layout import NOBODY, Layout
 from ..._native.intrinsics import (
     at,
     bit_length,
-    clear_words,
-    count,
     counting_broad,
-    load_words,
     prefetch,
     store,
+    wide,
 )
 from ..._native.jit import inline, routine
-from ..._native.vector import BROAD, WORDS
+from ..._native.vector import BROAD
 from ..index.arena import is_sparse, refit
 from ..index.tables import (
     LEAD,
     Index,
     base_of,
     count_entries,
-    home_of,
     report,
-    seek,
     share_of,
-    trim,
 )
 from ..walk.coins import root_rank_of
 from ..walk.propagate import OUT_OF_ROOM, REMOVE, SUPPORT, prepare, propagate
@@ -87,7 +82,7 @@ def _cut_tails(index: Index, s: Scratch) -> None:
             if turn + LEAD < found:
                 table = tables[at(listed[at(turn + LEAD)])]
                 prefetch(index.arena, base_of(table) + table.end - 1)
-                prefetch(index.arena, base_of(table) + home_of(table, sets) - 1)
+                prefetch(index.arena, base_of(table) + max(table.end - 6, 0))
             if turn >= 0:
                 _cut_tail(index, listed[at(turn)])
 
@@ -95,12 +90,15 @@ def _cut_tails(index: Index, s: Scratch) -> None:
 @inline
 def _cut_tail(index: Index, vertex: int) -> None:
     part, table, arena = index.part[0], index.tables[at(vertex)], index.arena
-    cut, dropped = seek(arena, table, part.sets + 1, part.shift), 0
-    end = base_of(table) + table.end
-    for address in range(cut, end, WORDS):
-        dropped += count(load_words(arena, address, end - address) != 0)
-        clear_words(arena, address, end - address)
+    base, end, dropped, last = base_of(table), wide(table.end), 0, 0
+    while end:
+        tag = wide(arena[at(base + end - 1)]) >> part.shift
+        if at(tag - 1) < at(part.sets):  # It is no gap, and it stays.
+            last = tag
+            break
+        arena[at(base + end - 1)] = 0
+        end, dropped = end - 1, dropped + (tag != 0)
+    table.end, table.last = end, last
     count_entries(index, vertex, -1, -dropped)
-    trim(arena, table, cut, part.shift)
     if is_sparse(table):
         refit(index, vertex, 0)

@@ -65,9 +65,9 @@ def _fetch_ahead(index: Index, arcs: Array, place: int) -> None:
         arc = arcs[at(place + LEAD)]
         table, tag = index.tables[at(vertex_of(arc))], number_of(arc) + 1
         home, within = base_of(table) + home_of(table, tag), tag <= table.last
-        address = home if within else max(home, base_of(table) + table.end)
-        prefetch(index.arena, address)
-        prefetch(index.arena, address + (LANES - 1) * within)
+        end = base_of(table) + table.end
+        prefetch(index.arena, home if within else max(home, end))
+        prefetch(index.arena, home + LANES if table.density else end)
 
 
 @inline

@@ -6,7 +6,7 @@ branch depends on a coin. Live arcs are added to the FOUND column.
 
 from ..._arrays import Array, Record
 from ..._layout import ROW_WORDS, Layout
-from ..._native.intrinsics import count, counting, load, single_from_bits, to_float
+from ..._native.intrinsics import count, counting, load, prefetch, single_from_bits, to_float, where
 from ..._native.jit import inline
 from ..._native.masked import gather
 from ..._native.vector import LANES, Lanes
@@ -26,7 +26,7 @@ from .scratch import (
     pair,
     vertex_of,
 )
-from .threshold import drawn, make_draws, threshold_arc
+from .threshold import drawn, landing, make_draws, threshold_arc
 
 
 @inline
@@ -72,6 +72,10 @@ def cascade_round(
     kept = 0
     draw_gaps(part, columns, walks)
     for place in range(0, walks, LANES):
+        slot = land(columns, place, single_from_bits(load(columns, RATES + place)))[2]
+        used = load(columns, USED + place)
+        prefetch(slots, load(columns, ORIGIN + place) + where(slot < used, slot, 0))
+    for place in range(0, walks, LANES):
         rates, used = load(columns, RATES + place), load(columns, USED + place)
         number, cursor, slot, new = land(columns, place, single_from_bits(rates))
         origin, key = load(columns, ORIGIN + place), load(columns, KEY + place)
@@ -92,6 +96,9 @@ def threshold_round(
     """Make one draw for each walk. A walk ends when an edge accepts its draw."""
     kept = 0
     make_draws(part, columns, walks)
+    for place in range(0, walks, LANES):
+        slot = landing(load(columns, USED + place), drawn(columns, place))
+        prefetch(slots, load(columns, ORIGIN + place) + slot)
     for place in range(0, walks, LANES):
         number, valid = load(columns, NUMBER + place), counting(place) < walks
         origin, used = load(columns, ORIGIN + place), load(columns, USED + place)
