@@ -10,6 +10,7 @@ from llvmlite import ir
 from numba import config, types
 
 from .emit import I32, I64, Site, gives, suffix
+from .vector import Vector
 
 _I8 = ir.IntType(8)
 _REGISTER = ir.VectorType(I32, 8)  # Of AVX2.
@@ -55,6 +56,19 @@ def _permutations(lanes: int) -> bytes:
         bytes(word for word in range(8) if mask >> (word * lanes // 8) & 1).ljust(8, b"\0")
         for mask in range(1 << lanes)
     )
+
+
+@gives(lambda _array, _index, mask: Vector(types.int64, mask.count))
+def load_selected(site: Site, array: Any, index: Any, mask: Any) -> Any:
+    """Elements of 64 bits from `index` on, or zero where masked off. It is a cheaper `gather`."""
+    b = site.builder
+    view = site.context.make_array(site.kinds[0])(site.context, b, array)
+    for lane in range(site.shape.count if config.BOUNDSCHECK else 0):
+        with b.if_then(b.extract_element(mask, I32(lane))):
+            site.check(b.add(index, I64(lane)), view.nitems)
+    address = b.bitcast(site.element(array, index, 0), site.shape.as_pointer())
+    name = f"llvm.masked.load.{suffix(site.shape)}.p0"
+    return site.call(name, site.shape, address, I32(4), mask, site.shape(None))
 
 
 @gives(lambda _array, kind, _mask: kind)

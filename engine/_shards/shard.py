@@ -79,4 +79,7 @@ def _emptied(index: Index, handles: int, entries: int, expected: float) -> Index
         index.part["peak"] = 0
     for field in ("sets", "rooted", "entries", "top", "live", "touched"):
         index.part[field] = 0
-    return with_tables(index, np.zeros(handles, index.tables.dtype))
+    if len(index.tables) != handles:
+        return with_tables(index, np.zeros(handles, index.tables.dtype))
+    index.tables.view(np.uint8).fill(0)
+    return index

@@ -153,6 +153,10 @@ def gather(array, index, mask):
     return vector
 
 
+def load_selected(array, index, mask):
+    return gather(array, index + np.arange(len(mask)), mask)
+
+
 def exchange(array, index, value):
     old, array[index] = array[index], value
     return old
@@ -206,7 +210,7 @@ def install():
     vars(jit).update(address_of=address_of, prepared=lambda *_: None)
     vars(addresses).update(tuple_reader=tuple_reader)
     vars(intrinsics).update(INTRINSICS)
-    vars(masked).update(store_selected=store_selected, gather=gather)
+    vars(masked).update(store_selected=store_selected, load_selected=load_selected, gather=gather)
     vars(threads).update(stack_address=address_of, stack_reader=lambda _example: object_at)
     vars(threads).update(call=lambda address, *values: object_at(address)(*values))
     vars(threads).update(peek=KernelArray.__getitem__, exchange=exchange)

@@ -10,7 +10,7 @@ import pytest
 
 from rrstream.engine._native import jit
 from rrstream.engine._native.intrinsics import at, count, counting, load, load_words, store
-from rrstream.engine._native.masked import gather, store_selected
+from rrstream.engine._native.masked import gather, load_selected, store_selected
 from rrstream.engine._native.threads import exchange, peek, stack_address, stack_reader
 from rrstream.engine._native.vector import LANES
 from rrstream.engine._shards import helpers
@@ -47,6 +47,7 @@ ACCESSES = {
         np.int64,
         32 - LANES,
     ),
+    "load_selected": (lambda a, i: count(load_selected(a, i, counting(0) < 2) > 0), np.int64, 30),
     "gather": (
         lambda a, i: count(gather(a, counting(i), counting(0) < 2) > 0),
         np.int64,

@@ -69,8 +69,10 @@ def plan_tables(index: Index, degrees: Array, scale: float, size: int) -> None:
     sets = max(share_of(part, size), 1)
     for vertex in range(len(degrees)):
         count = degrees[vertex] * scale / part.shards
+        if count < 2:
+            continue
         density, words = _shape(vertex, count, sets, sets)
-        if count >= 2 and part.top + PREFIX + words + 4 <= 0.85 * len(index.arena):
+        if part.top + PREFIX + words + 4 <= 0.85 * len(index.arena):
             index.tables[vertex].density = density
             _claim(index, vertex, words, 0)
 

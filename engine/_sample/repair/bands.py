@@ -7,7 +7,6 @@ follows the draws in single precision, and passes a set whenever rounding leaves
 
 from ..._arrays import Array, Record
 from ..._native.intrinsics import (
-    counting,
     long_words,
     scramble,
     single_from_bits,
@@ -23,7 +22,7 @@ from ..._native.jit import inline
 from ..._native.masked import gather
 from ..._native.vector import LANES, Lanes
 from ..walk.coins import LN2, coin_key
-from .sides import Side, edges_at
+from .sides import Side, edges_from
 
 MOST_SLOTS = 1 << 14  # In a longer row, single precision leaves the slot in doubt too often.
 ROUNDING = 2.0**-20  # More than one draw adds to a position's error, over stride + slots.
@@ -38,9 +37,7 @@ def list_bands(was: Side, now: Side, bands: Array) -> int:
     """List each slot's head and the start of its band. Return a width that covers every band."""
     larger, smaller = max(was.total, now.total), min(was.total, now.total)
     for place in range(0, max(was.end, now.end), LANES):
-        index = counting(place)
-        old_head, old_slot = edges_at(was, index, index >= 0)
-        head, slot = edges_at(now, index, index >= 0)
+        (old_head, old_slot), (head, slot) = edges_from(was, place), edges_from(now, place)
         share = single_from_bits(slot >> 32) / larger
         start = to_int(where(share < 1.0, share, 1.0) * _STEPS) - 1
         head = where((old_head != head) | (old_slot != slot), _CHANGED, head)

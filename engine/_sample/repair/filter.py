@@ -28,7 +28,7 @@ from ..._native.jit import inline, routine
 from ..._native.masked import gather
 from ..._native.vector import LANES, WORDS, Lanes
 from ..index.tables import AHEAD
-from ..walk.coins import draw_key, head_of
+from ..walk.coins import draw_key, heads_from
 from ..walk.scratch import PRODUCTS, TAGS, Scratch, append
 from ..walk.threshold import CERTAIN, COIN, OCTAVES, PLACE, RETRIES, slot_of, word_of
 from .bands import MOST_SLOTS, ROUNDING, list_bands, may_flip, rough_gaps
@@ -79,7 +79,7 @@ def _list_levels(slots: Array, row: Record, levels: Array) -> int:
     uncertain = 0
     for place in range(0, row.used, LANES):
         inside = counting(place) < row.used
-        level = single_from_bits(head_of(slots, row.origin, counting(place), inside)[1] >> 32)
+        level = single_from_bits(heads_from(slots, row.origin, place, inside)[1] >> 32)
         store(levels, place, to_int(level * 2.0**30))
         uncertain |= bits_of(inside & (level < CERTAIN)) << (place & 31)
     return ~uncertain & 0xFFFFFFFF if 5 * population(uncertain) <= 2 * min(row.used, 32) else 0

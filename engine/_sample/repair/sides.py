@@ -7,7 +7,7 @@ from ..._layout import Layout
 from ..._native.intrinsics import beyond, count, counting, first
 from ..._native.jit import inline
 from ..._native.vector import LANES, Lanes
-from ..walk.coins import head_of
+from ..walk.coins import head_of, heads_from
 
 Span = tuple[int, int]  # The slots from the first up to the second.
 
@@ -34,6 +34,12 @@ def edges_at(side: Side, index: Lanes, wanted: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inline
+def edges_from(side: Side, start: int) -> tuple[Lanes, Lanes]:
+    inside = (counting(start) >= side.first) & (counting(start) < side.end)
+    return heads_from(side.slots, side.origin, start, inside)
+
+
+@inline
 def differing(was: Side, now: Side, sets: int) -> Span:
     """A range of slots outside which the rows agree. For few sets, narrowing does not pay."""
     start, end = min(was.first, now.first), max(was.end, now.end)
@@ -41,9 +47,7 @@ def differing(was: Side, now: Side, sets: int) -> Span:
         return start, end
     low, high = end, start
     for place in range(start, end, LANES):
-        index = counting(place)
-        old_head, old_slot = edges_at(was, index, index < end)
-        new_head, new_slot = edges_at(now, index, index < end)
+        (old_head, old_slot), (new_head, new_slot) = edges_from(was, place), edges_from(now, place)
         differs = (old_head != new_head) | (old_slot != new_slot)
         if count(differs):
             low, high = min(low, place + first(differs)), place + beyond(differs)
