@@ -14,14 +14,15 @@ _ROOT_COST = 45.0  # For each run of sets that a shard searches for a changed ro
 # For each arc of the sample's net gain or loss. A net change moves influence, so the pools are
 # resized after the repair. If they shrink, most of the repair was spent on sets that are dropped.
 _DRIFT_COST = 400.0
+_COPY_COST = 20.0  # For each edge, since a rebuild copies the layout while the other threads wait.
 _REBUILD_CALLS = 400_000  # For the calls from Python in any rebuild.
 
 
 @routine
-def rebuild_cost(sizing: Ranking, bounding: Ranking, share: float) -> float:
+def rebuild_cost(g: Tables, sizing: Ranking, bounding: Ranking, share: float) -> float:
     """Estimate a rebuild, with its cost for the entries discounted to `share`."""
     entries: int = sizing.pool[0].entries + bounding.pool[0].entries
-    return share * BUILD_COST * entries + _REBUILD_CALLS
+    return share * BUILD_COST * entries + _COPY_COST * int(g.counters[0].edges) + _REBUILD_CALLS
 
 
 @routine

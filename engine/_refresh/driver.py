@@ -58,7 +58,7 @@ def _choose_first(g: Tables, task: Task, state: Record, pools: Pools, shards: in
     args.kind, args.vertices, args.ranks, args.counts = LOAD, 0, 0, 0
     if counters.padded_n == state.padded_n:
         args.work = repair_cost(g, pools[0], pools[1], shards)
-        if args.work <= rebuild_cost(pools[0], pools[1], state.worth_repairing):
+        if args.work <= rebuild_cost(g, pools[0], pools[1], state.worth_repairing):
             args.kind, args.vertices = REPAIR, counters.dirty
             args.ranks = list_reranked(g, task.ranks)
             for place in range(counters.dirty):

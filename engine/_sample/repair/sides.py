@@ -9,17 +9,17 @@ from ..._native.jit import inline
 from ..._native.vector import LANES, Lanes
 from ..walk.coins import head_of, heads_from
 
-Span = tuple[int, int]  # The slots from the first up to the second.
+Span = tuple[Lanes, Lanes]  # The slots from the first up to the second.
 
 
 class Side(NamedTuple):
     """The old or the new row, as the slots `first` to `end` - 1."""
 
     slots: Array
-    origin: int
-    first: int
-    end: int
-    total: float
+    origin: Lanes
+    first: Lanes
+    end: Lanes
+    total: Lanes
 
 
 @inline

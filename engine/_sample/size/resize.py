@@ -93,7 +93,7 @@ def _cut_tail(index: Index, vertex: int) -> None:
     base, end, dropped, last = base_of(table), wide(table.end), 0, 0
     while end:
         tag = wide(arena[at(base + end - 1)]) >> part.shift
-        if at(tag - 1) < at(part.sets):  # It is no gap, and it stays.
+        if 0 < tag <= part.sets:
             last = tag
             break
         arena[at(base + end - 1)] = 0

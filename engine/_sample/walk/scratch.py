@@ -14,7 +14,7 @@ from ..._native.vector import Lanes
 WIDTH = 256  # Walks in flight. They are independent, so their cache misses overlap.
 FILTER_WIDTH = 2048
 _OVERRUN = 40  # Vectors may overrun a column, and columns 4 KiB apart would stall each other.
-_COLUMN = WIDTH + _OVERRUN
+COLUMN = WIDTH + _OVERRUN
 _MARGIN = 3 * WIDTH
 
 STATUS = struct(
@@ -24,13 +24,29 @@ STATUS = struct(
     saturated="i8",
     gained="i8",
     lost="i8",
+    queued="i8",  # While arcs are detected, `stack` holds so many tags of sets, as 32-bit words.
+    compared="i8",
     full="?",  # Something overflowed, and the part is unusable.
+)
+# A changed row with sets in the queue. A range or a span pairs its first slot with its end.
+COMPARED = struct(
+    key="i8",
+    cursor="f8",
+    origin="i8",
+    old_origin="i8",
+    range="i8",
+    old_range="i8",
+    span="i8",
+    stride="f8",
+    total="f8",
+    old_total="f8",
+    sets="i8",
 )
 
 # Offsets into `columns`. A walk is at one vertex of one set, and has a copy of that vertex's row.
 # NUMBER pairs its set with its number of draws so far, and CURSOR is where the last draw landed.
-NUMBER, KEY, CURSOR, ORIGIN, USED, RATES, GAP, FOUND = range(0, 8 * _COLUMN, _COLUMN)
-_COLUMNS = max(FOUND + _MARGIN, FILTER_WIDTH + _OVERRUN)
+NUMBER, GAP, KEY, CURSOR, ORIGIN, USED, RATES, FOUND = range(0, 8 * COLUMN, COLUMN)
+_COLUMNS = max(FOUND + _MARGIN, FILTER_WIDTH + _OVERRUN, KEY + COMPARED.itemsize // 8 * COLUMN)
 TAGS, PRODUCTS = 0, FILTER_WIDTH + _OVERRUN  # The filter uses the same memory, as 32-bit words.
 
 
@@ -44,6 +60,7 @@ class Scratch(NamedTuple):
     saturated: Array
     gained: Array  # Arcs that have become live.
     lost: Array
+    compared: Array
     covered: Array  # During a query, a bit for each set number + 1.
     shares: Array  # For the certificate, a byte for each set number + 1.
 
@@ -52,9 +69,8 @@ def new_scratch(members: int, arcs: int, sets: int) -> Scratch:
     # Pages that are never written cost nothing, so the lists can be generous.
     lists = [np.empty(size + 2 * _MARGIN, np.int64) for size in (members,) * 3 + (arcs,) * 2]
     columns, covered = np.zeros(_COLUMNS, np.int64), np.empty(sets // 32 + 1, np.uint32)
-    return Scratch._make(
-        (np.zeros(1, STATUS), columns, *lists, covered, np.empty(sets + 1, np.int8))
-    )
+    compared, shares = np.zeros(WIDTH, COMPARED), np.empty(sets + 1, np.int8)
+    return Scratch._make((np.zeros(1, STATUS), columns, *lists, compared, covered, shares))
 
 
 scratch_at = tuple_reader(new_scratch(0, 0, 0))
