@@ -128,6 +128,12 @@ def _append(arrays: Bytes, used: Counts, field: int, data: Bytes, start: int, st
 
 
 @inline
+def _append_nulls(arrays: Bytes, used: Counts, field: int, count: int) -> None:
+    for _ in range(count):
+        _append(arrays, used, field, _NULL, 0, len(_NULL))
+
+
+@inline
 def _read_numbers(text: Bytes, numbers: Counts) -> bool:
     """Whether each item of the JSON array is written as `str` would write a natural number."""
     at = 0
@@ -187,14 +193,17 @@ def _scan(
                 return False
             if field == other:
                 _append(arrays, used, other, data, key, key_end)
+            else:
+                _append_nulls(arrays, used, field, message - last[field] - 1)
             _append(arrays, used, field, data, value, at)
             last[field] = message
         if _skip_space(data, at + 1, end) != end:
             return False
-        for field in range(other):
-            if last[field] != message:
-                _append(arrays, used, field, _NULL, 0, len(_NULL))
     for field in range(other + 1):
+        if last[field] < 0:
+            continue  # No message has it, so it gets no array.
+        if field != other:
+            _append_nulls(arrays, used, field, len(lengths) - last[field] - 1)
         arrays[field, used[field]] = _CLOSE_LIST
         arrays[field, 0] = _OPEN_LIST
         if numbered[field]:

@@ -46,7 +46,8 @@ def resize(owner: Addressed[Any], name: str, length: int) -> None:
             replace(owner, name, array)
     if held != length:
         resized = zeros(length, dtype)
-        resized[:held] = array[:length]
+        # numpy copies records field by field, which takes many times as long as their bytes.
+        resized[:held].view(np.uint8)[:] = array[:length].view(np.uint8)
         replace(owner, name, resized)
 
 
