@@ -241,11 +241,12 @@ class Engine:
     def stats(self) -> Stats:
         counters, sample = self._graph.counters, self._sample
         pools = [pool.totals for pool in sample.pools]
+        events, event_time = events_of(self)
         return Stats(
-            events=int(counters["events"]),
+            events=events,
             self_loops=int(counters["self_loops"]),
             late=int(counters["late"]),
-            event_time=None if math.isnan(counters["newest"]) else float(counters["newest"]),
+            event_time=event_time,
             rr_sets=sum(int(pool["rooted"]) for pool in pools),
             entries=sum(int(pool["entries"]) for pool in pools),
             sample_bytes=sum(int(pool["nbytes"]) for pool in pools),
@@ -284,6 +285,13 @@ class Engine:
                 attempts -= 1
                 if not attempts:
                     raise
+
+
+def events_of(engine: Engine) -> tuple[int, float | None]:
+    """`events` and `event_time` of `stats`, in a fraction of its time."""
+    counters = engine._graph.counters
+    newest = float(counters["newest"])
+    return int(counters["events"]), None if math.isnan(newest) else newest
 
 
 def start_state(engine: Engine) -> Callable[[], dict[str, Array]]:

@@ -89,6 +89,11 @@ class TopK:
         return {name: getattr(self, name) for name in names}
 
 
+def listed_rows(found: TopK) -> tuple[int, list[str], "Array"]:
+    """k, the ids of the top k and the contenders, and three rows: influence, `low` and `high`."""
+    return found._k, found._names, found._figures.T
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Scores:
     """The fields of `Score` as numpy arrays, with one row for each vertex."""

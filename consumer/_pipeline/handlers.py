@@ -1,6 +1,6 @@
 """One handler for each request type. A handler returns the `result` of the response."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,10 +14,10 @@ from rrstream.schemas import (
 )
 from rrstream.schemas.internal import Request
 
-from .messages import Body, down, nearest, pick, rounded_columns, up
+from .messages import Body, pick, rounded_columns
 
 if TYPE_CHECKING:
-    from rrstream.engine import Engine, Estimate, TopK
+    from rrstream.engine import Engine, TopK
 
 _SPREAD = ("spread", "low", "high", "limited_by_memory")
 
@@ -79,26 +79,25 @@ def _top_k(request: TopKRequest, context: Context) -> Body:
 
 
 def ranking(found: "TopK") -> Body:
+    from rrstream.engine.internal import listed_rows  # It loads numba, which --help must not.
+
+    k, names, figures = listed_rows(found)
+    rows = [
+        {"vertex": vertex, "influence": influence, "low": low, "high": high}
+        for vertex, influence, low, high in zip(names, *rounded_columns(figures), strict=True)
+    ]
     return {
-        "top": _estimates(found.top),
-        "contenders": _estimates(found.contenders),
+        "top": rows[:k],
+        "contenders": rows[k:],
         "contenders_total": int(found.contenders_total),
         "quality": pick(found.quality, "delta", "max_error", "rr_sets", "limited_by_memory"),
     }
 
 
-def _estimates(rows: Iterable["Estimate"]) -> list[Body]:
-    # Every snapshot has hundreds of these rows, and `pick` would take a quarter longer.
-    return [
-        {"vertex": vertex, "influence": nearest(influence), "low": down(low), "high": up(high)}
-        for vertex, influence, low, high in rows
-    ]
-
-
 def _influence(request: InfluenceRequest, context: Context) -> Body:
     found = context.engine.influence(request.vertices)
     names, *figures, ranks = found.columns().values()
-    rows = zip(names, *rounded_columns(*figures), ranks, strict=True)
+    rows = zip(names, *rounded_columns(figures), ranks, strict=True)
     vertices = [
         {"vertex": vertex, "influence": influence, "low": low, "high": high, "rank": rank}
         for vertex, influence, low, high, rank in rows

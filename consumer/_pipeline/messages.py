@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import orjson
+from numpy.typing import ArrayLike
 
 # A Kafka client's default limit is 1,000,000 bytes, which includes the key and the headers.
 MAX_OUTPUT_BYTES = 900_000
@@ -13,7 +14,6 @@ _MAX_ERROR_CHARACTERS = 2000
 _DIGITS = 6
 _FLOOR = Context(prec=_DIGITS, rounding=ROUND_FLOOR)
 _CEILING = Context(prec=_DIGITS, rounding=ROUND_CEILING)
-_POWERS = np.array([float(10**power) for power in range(13)])
 
 Body = dict[str, Any]
 
@@ -32,19 +32,16 @@ def up(value: float) -> float:
     return rounded if rounded >= value else float(_CEILING.create_decimal_from_float(value))
 
 
-def rounded_columns(
-    influence: Sequence[float], low: Sequence[float], high: Sequence[float]
-) -> list[list[float]]:
-    """`nearest`, `down` and `up` for three columns of numbers from 1 to 1e12, many times faster."""
-    values = np.array([influence, low, high])
-    shift = _DIGITS - _POWERS.searchsorted(values, "right")
-    # One of the two is 1, and the other is exact, so the result is the double nearest the decimal.
-    times, over = _POWERS[shift.clip(0)], _POWERS[(-shift).clip(0)]
-    digits = np.rint(values * times / over)
-    closest = digits * over / times
-    digits[1] -= closest[1] > values[1]
-    digits[2] += closest[2] < values[2]
-    columns: list[list[float]] = (digits * over / times).tolist()
+def rounded_columns(figures: ArrayLike) -> list[list[float]]:
+    """`nearest`, `down` and `up` of three columns: the influence, `low` and `high`."""
+    from .rounding import round_in_place  # It loads numba, which --help must not.
+
+    rounded = np.array(figures, np.float64, order="C")
+    if round_in_place(rounded, _DIGITS):
+        given = np.asarray(figures, np.float64)
+        for column, row in np.argwhere(np.isnan(rounded)).tolist():
+            rounded[column, row] = (nearest, down, up)[column](given.item(column, row))
+    columns: list[list[float]] = rounded.tolist()
     return columns
 
 

@@ -9,6 +9,7 @@ from rrstream.engine import Options
 from .._output import Progress, note, progress
 from .._ray import shard_over_ray
 from .._settings import EngineSettings, ShardedEngineSettings
+from .messages import rounded_columns
 
 if TYPE_CHECKING:
     from rrstream.engine import Engine
@@ -41,7 +42,8 @@ def load_kernels() -> None:
             bar(done, total, name)
 
         Engine.compile(progress=report)
-        # An earlier import would add this module's kernels to the engine's count of progress.
+        # An earlier import would add our own kernels to the engine's count of progress.
         from .transpose import transpose
 
         transpose([b"{}"], ["src"])
+        rounded_columns([[], [], []])

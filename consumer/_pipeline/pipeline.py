@@ -14,7 +14,7 @@ from rrstream.schemas.internal import Columns, Costs, Refusal, Request, Vertices
 
 from .._mapping.mapper import Mapped, Mapper
 from .handlers import HANDLERS, Context, ServiceStatus, ranking
-from .messages import MAX_OUTPUT_BYTES, Body, encode, error_response, pick
+from .messages import MAX_OUTPUT_BYTES, Body, encode, error_response
 
 if TYPE_CHECKING:
     from rrstream.engine import Engine, Rejection
@@ -57,11 +57,18 @@ class Pipeline:
     """
 
     def __init__(self, engine: "Engine", mapper: Mapper | None = None) -> None:
+        from rrstream.engine.internal import events_of  # It loads numba, which --help must not.
+
         self.engine = engine
+        self._events_of = events_of
         self.offsets: dict[int, int] = {}
         self.rejected: Counter[str] = Counter()
         self.filtered = 0
         self.use(mapper or Mapper())
+
+    @property
+    def events(self) -> int:
+        return self._events_of(self.engine)[0]
 
     def use(self, mapper: Mapper) -> None:
         from .transpose import transpose  # It loads numba, which --help must not.
@@ -179,14 +186,14 @@ class Pipeline:
 
     def position(self) -> Body:
         """The fields `as_of` and `graph` of a message."""
-        stats = self.engine.stats
+        (events, event_time), graph = self._events_of(self.engine), self.engine.graph
         return {
             "as_of": {
-                "events": int(stats.events),
+                "events": events,
                 "offsets": {str(p): int(offset) for p, offset in sorted(self.offsets.items())},
-                "event_time": None if stats.event_time is None else float(stats.event_time),
+                "event_time": event_time,
             },
-            "graph": pick(self.engine.graph, "vertices", "edges", "digest"),
+            "graph": {"vertices": graph.vertices, "edges": graph.edges, "digest": graph.digest},
         }
 
 

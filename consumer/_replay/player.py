@@ -56,7 +56,7 @@ class Player:
         self._snapshot_at: int | None = None
         self._has_records = False
         self._behind = 0
-        self._events = self._engine.stats.events  # Asking the engine at every step would be slow.
+        self._events = pipeline.events
 
     def play(self, file: UpdateFile, rejects: Rejects, every: Every, report: Progress) -> int:
         """Apply the whole file, and return how many of its updates were applied."""
@@ -192,7 +192,7 @@ class Player:
     def _apply(self, work: _PendingBatch, stop: int, rejects: Rejects) -> None:
         start, work.rows_done = work.rows_done, stop
         refused = self._pipeline.apply(work.batch, start, stop)
-        self._events = self._engine.stats.events
+        self._events = self._pipeline.events
         if work.records is not None:
             self._advance_offsets(work, int(work.batch.origins[stop - 1]) + 1)
         elif not self._has_records:

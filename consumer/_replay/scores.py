@@ -22,7 +22,7 @@ def write_scores(path: Path, scores: "Scores") -> None:
             batch = {
                 name: cells[start : start + _BATCH] for name, cells in scores.columns().items()
             }
-            figures = rounded_columns(*(batch[name].tolist() for name in _FIGURES))
+            figures = rounded_columns([batch[name] for name in _FIGURES])
             write(batch | dict(zip(_FIGURES, figures, strict=True)))
             marked += 0 if is_parquet(path) else sum(map(is_marked, batch["vertex"]))
             show(start, len(scores), f"{start:,} scores")

@@ -37,7 +37,7 @@ class Replica:
 
     @property
     def events(self) -> int:
-        return self.pipeline.engine.stats.events
+        return self.pipeline.events
 
     def apply(self, values: list[bytes | None], timestamps: NDArray[np.int64]) -> Consumed:
         """Apply the messages, or only the first ones. `advance` must follow."""

@@ -93,7 +93,7 @@ def _in_steps(rows: NDArray[Any]) -> Iterator[NDArray[Any]]:
 
 
 def _records(scores: "ScoreCopy", rows: NDArray[Any], as_of: dict[str, Any]) -> list[Row]:
-    columns = rounded_columns(*scores.figures(rows))
+    columns = rounded_columns(scores.figures(rows))
     records: list[Row] = []
     for vertex, influence, low, high in zip(scores.names(rows), *columns, strict=True):
         if vertex is not None:  # Otherwise it has just gone, which the next comparison finds.

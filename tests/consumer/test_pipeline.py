@@ -204,10 +204,14 @@ def test_rounding_keeps_bounds():
 
 def test_columns_are_rounded_as_single_numbers_are():
     rng = random.Random(6)
-    values = [10**power * near for power in range(1, 10) for near in (1 - 1e-7, 1, 1 + 1e-15)]
-    values += [1.0, 1.1, 1.015625, 999999.5, *(10 ** rng.uniform(0, 10) for _ in range(2000))]
+    nears = 1 - 1e-7, 1 - 1e-16, 1, 1 + 2e-16, 1 + 1e-15
+    values = [10**power * near for power in range(-25, 25) for near in nears]
+    values += [0.0, 5e-324, 1.015625, 999999.5, *(10 ** rng.uniform(-20, 25) for _ in range(2000))]
+    # These are halfway between two results as decimals, but not as doubles.
+    values += [float(f"{rng.randrange(10**5, 10**6)}5e{rng.randrange(-12, 6)}") for _ in range(500)]
     expected = [list(map(rounding, values)) for rounding in (nearest, down, up)]
-    assert rounded_columns(values, values, values) == expected
+    assert rounded_columns([values] * 3) == expected
+    assert rounded_columns([[], [], []]) == [[], [], []]
 
 
 def test_budgets_audiences_and_candidates_reach_the_engine(star):
