@@ -12,6 +12,20 @@ from numba.core.compiler_machinery import register_pass
 
 from .linking import KernelLibrary, RoutineLibrary
 
+# Passes for features that kernels do not use, such as closures. A function that needs one fails
+# here, and so goes to numba's own compiler.
+_SKIPPED = {
+    "AnnotateTypes",
+    "FindLiterallyCalls",
+    "InlineClosureLikes",
+    "InlineInlinables",
+    "LiteralPropagationSubPipelinePass",
+    "LiteralUnroll",
+    "MakeFunctionToJitFunction",
+    "NopythonRewrites",
+    "WithLifting",
+}
+
 
 class Compiler(compiler.CompilerBase):  # type: ignore[misc]
     def __init__(self, *arguments: Any) -> None:
@@ -47,6 +61,7 @@ class Compiler(compiler.CompilerBase):  # type: ignore[misc]
         manager.passes = [
             (_Lowering if step is typed_passes.NativeLowering else step, description)
             for step, description in manager.passes
+            if step.__name__ not in _SKIPPED
         ]
         manager._ENFORCING = False  # It would analyze the function again after every pass.
         manager.finalize()

@@ -14,6 +14,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from . import assistant
+
 F = TypeVar("F", bound=Callable[..., Any])
 Progress = Callable[[int, int, str], object]
 
@@ -39,6 +41,7 @@ def kernel(function: F, **options: bool) -> F:
         numba.config.CACHE_DIR = previous
     if directory and not numba.config.DISABLE_JIT:
         _forgive_damage(compiled._cache)
+        _compile_in_one_process(compiled._cache, f"{function.__module__}.{function.__name__}")
     KERNELS.append(compiled)
     return cast(F, compiled)
 
@@ -61,6 +64,25 @@ def _forgive_damage(cache: Any) -> None:
             save(*arguments)
 
     cache.load_overload, cache.save_overload = load_if_sound, save_if_possible
+
+
+def _compile_in_one_process(cache: Any, name: str) -> None:
+    """Between a miss and the save, the kernel is claimed, so that an assistant waits for it."""
+    load, save = cache.load_overload, cache.save_overload
+
+    def load_or_claim(*arguments: Any) -> Any:
+        found = load(*arguments)
+        if found is None and assistant.claim(name, _cache_directory()):
+            found = load(*arguments)
+            if found is not None:
+                assistant.release(name)
+        return found
+
+    def save_and_release(*arguments: Any) -> None:
+        save(*arguments)
+        assistant.release(name)
+
+    cache.load_overload, cache.save_overload = load_or_claim, save_and_release
 
 
 def callback(function: F) -> F:
@@ -110,19 +132,24 @@ def _widest(kind: Any) -> Any:
 @contextmanager
 def reporting(progress: Progress | None) -> Iterator[None]:
     """Call `progress(done, total, name)` whenever a kernel has to be compiled."""
+    names: list[str] = []
+
+    def report() -> None:
+        if progress and names:
+            progress(sum(bool(k.overloads) for k in KERNELS), len(KERNELS), names[-1])
 
     class Listener(event.Listener):  # type: ignore[misc]
         def on_start(self, compiling: Any) -> None:
-            dispatcher = compiling.data["dispatcher"]
-            if progress and dispatcher in KERNELS:
-                progress(sum(bool(k.overloads) for k in KERNELS), len(KERNELS), dispatcher.__name__)
+            if (dispatcher := compiling.data["dispatcher"]) in KERNELS:
+                names.append(dispatcher.__name__)
+                report()
 
-        def on_end(self, compiling: Any) -> None:
-            if compiling.data["dispatcher"] in KERNELS and all(k.overloads for k in KERNELS):
-                self.on_start(compiling)
+        def on_end(self, _compiling: Any) -> None:
+            pass
 
     with event.install_listener("numba:compile", Listener()):
         yield
+    report()
 
 
 @cache

@@ -107,3 +107,13 @@ def test_a_routine_can_print(capsys):
     routine = jit.routine(lambda number: print("number", number))
     jit.kernel(lambda number: routine(number))(7)
     assert capsys.readouterr().out == "number 7\n"
+
+
+def test_a_function_that_needs_a_skipped_pass_compiles_all_the_same():
+    def function(number):
+        def add(other):
+            return number + other
+
+        return add(1) * add(2)
+
+    assert jit.kernel(function)(3) == 20

@@ -1,0 +1,15 @@
+"""What the second process does while `Engine.compile` fills an empty kernel cache."""
+
+from ._engine import Engine
+from ._native.jit import address_of
+from ._shards.execute import execute
+
+
+def assist() -> None:
+    """Compile the largest kernel, and then those that `Engine.compile` comes to last."""
+    address_of(execute)
+    with Engine(k=1, epsilon=1 / 3, delta=1 / 4, threads=1) as engine:
+        engine.apply([0, 1], [1, 2])
+        Engine.restore(engine.state(), threads=1).close()
+        engine.im(1)
+        engine.reach([0], 1)
