@@ -1,8 +1,16 @@
-"""What the second process does while `Engine.compile` fills an empty kernel cache."""
+"""How a second process shares the work of `Engine.compile`."""
+
+from contextlib import AbstractContextManager
 
 from ._engine import Engine
+from ._native.assistant import assisted
 from ._native.jit import address_of
 from ._shards.execute import execute
+
+
+def on_two_cores() -> AbstractContextManager[None]:
+    """Within this block, `Engine.compile` gets an assistant if a kernel is not cached."""
+    return assisted(f"{__name__}:{assist.__name__}")
 
 
 def assist() -> None:

@@ -45,6 +45,7 @@ MEASURES = {
     "scale": "loading, memory, a checkpoint and a restore at --sizes edges; takes no file",
     "replay": "the paper's update stream through the command, against the engine alone",
     "text": "replay of a generated file of --sizes edges, from start to exit; takes no file",
+    "first-run": "replay of two edges with an empty kernel cache, and again; takes no file",
     "sharding": "Ray actors against threads, at each of --shards; with no file, at --sizes edges",
     "mappings": "events/s through --field, --map, --envelope, Avro and Protobuf",
     "catch-up": "the service against a bare consumer, on Apache Kafka",
@@ -72,6 +73,8 @@ def run(measure: str, edges: Edges, flags: argparse.Namespace) -> Figures:
         return cliffs.cliffs(edges, flags.runs)
     if measure == "text":
         return {f"{size:,} edges": commands.text(size, flags.runs) for size in flags.sizes}
+    if measure == "first-run":
+        return commands.first_run(flags.runs)
     if measure == "mappings":
         return mappings.mappings(edges, flags.runs)
     if measure in ("catch-up", "latency"):
@@ -149,7 +152,7 @@ def main() -> None:
     parser.add_argument("--json", action="store_true", help="a line of JSON for each measure")
     parser.add_argument("--plot", type=Path, metavar="PNG", help="draw the batches measure")
     flags = parser.parse_args()
-    generated = {"growth", "scale", "scores", "sharding", "text"}
+    generated = {"first-run", "growth", "scale", "scores", "sharding", "text"}
     if flags.file is None and not set(flags.measure) <= generated:
         parser.error("name an edge list")
     if min(flags.runs, *flags.every, *flags.sizes, *flags.shards) < 1:

@@ -46,17 +46,32 @@ def text(count: int, runs: int) -> Figures:
         return medians({"seconds": times[-1], "peak_mib": peak / 2**20} for times, peak in results)
 
 
+def first_run(runs: int) -> Figures:
+    """Two edges from start to exit: with an empty kernel cache, and then with what that left."""
+
+    def once() -> Figures:
+        with tempfile.TemporaryDirectory() as folder:
+            file = Path(folder, "edges.txt")
+            file.write_text("1 2\n2 3\n")
+            (cold, peak), (warm, _) = (_run(file, NUMBA_CACHE_DIR=folder) for _ in range(2))
+        return {"cold_s": cold[-1], "cold_peak_mib": peak / 2**20, "warm_s": warm[-1]}
+
+    return medians(once() for _ in range(runs))
+
+
 def _write_updates(path: Path, updates: Updates) -> None:
     rows = zip(*(column.tolist() for column in updates), strict=True)
     lines = (f"{src},{dst},{weight},{Op(op).name.lower()}\n" for src, dst, weight, op in rows)
     path.write_text("src,dst,weight,op\n" + "".join(lines))
 
 
-def _run(*arguments: object) -> tuple[list[float], int]:
+def _run(*arguments: object, **environment: str) -> tuple[list[float], int]:
     """Return when each line was printed and when the command ended, and its peak memory."""
     command = [sys.executable, "-m", "rrstream.consumer", "replay", *map(str, arguments)]
     start = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(
+        command, env=os.environ | environment, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    ) as process:
         times = [time.perf_counter() - start for _ in process.stdout or ()]
         _, status, usage = os.wait4(process.pid, 0)
     if status:
