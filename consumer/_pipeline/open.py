@@ -30,6 +30,7 @@ def open_engine(settings: EngineSettings, state: dict[str, Any] | None = None) -
 def load_kernels() -> None:
     """Load the compiled kernels. The first call on a machine compiles them, and shows progress."""
     from rrstream.engine import Engine
+    from rrstream.engine.internal import on_two_cores
 
     with ExitStack() as stack:
         bar: Progress | None = None
@@ -41,7 +42,8 @@ def load_kernels() -> None:
                 bar = stack.enter_context(progress("Compiling"))
             bar(done, total, name)
 
-        Engine.compile(progress=report)
+        with on_two_cores():
+            Engine.compile(progress=report)
         # An earlier import would add our own kernels to the engine's count of progress.
         from .transpose import transpose
 
