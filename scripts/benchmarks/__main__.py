@@ -110,13 +110,13 @@ def run(measure: str, edges: Edges, flags: argparse.Namespace) -> Figures:
 
 
 def _sharding(edges: Edges, model: str, flags: argparse.Namespace) -> Figures:
-    figures = {}
+    figures, options = {}, {"max_error": min(flags.max_error)} if flags.max_error else {}
     with sharding.cluster(max(flags.shards)):
         for graph in [edges] if flags.file else map(power_law, flags.sizes):
             workload = paper_workload(graph, model)
             for shards in flags.shards:
                 name = f"{len(graph.src):,} edges, {shards} shards"
-                figures[name] = sharding.measure(workload, shards)
+                figures[name] = sharding.measure(workload, shards, **options)
     return figures
 
 

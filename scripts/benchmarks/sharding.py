@@ -33,13 +33,16 @@ def cluster(shards: int) -> Iterator[None]:
         yield
 
 
-def measure(workload: Workload, shards: int, refreshes: int = 5) -> dict[str, Any]:
+def measure(workload: Workload, shards: int, refreshes: int = 5, **options: Any) -> dict[str, Any]:
     """The first batches of the stream, each followed by a refresh, and then each kind of query.
 
     Actors and as many threads take every step in turn, so a busy machine slows both alike.
     """
     batches = workload.stream.part(0, refreshes * BATCH).batches(BATCH)
-    with workload.engine(threads=shards) as threads, workload.engine() as sharded:
+    with (
+        workload.engine(threads=shards, **options) as threads,
+        workload.engine(**options) as sharded,
+    ):
         carrier = shard_over_ray(sharded, "local", shards)
         identities = carrier.wait_until_ready()
         idle = [_memory(each.pid) for each in identities]

@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import resource
 import signal
 from contextlib import contextmanager
 from pathlib import Path
@@ -276,6 +277,18 @@ def test_an_interrupted_call_leaves_nothing_stale(pair, monkeypatch, delivered, 
     assert answers(engine) == expected
 
 
+def test_a_node_with_no_room_for_the_layout_says_so(carriers):
+    engine, pid = sharded(carriers[1], STREAM), carriers[1].wait_until_ready()[0].pid
+    limits = resource.prlimit(pid, resource.RLIMIT_FSIZE)
+    resource.prlimit(pid, resource.RLIMIT_FSIZE, (100, limits[1]))
+    try:
+        with pytest.raises(UserError, match=r"shared memory \(File too large\).*/dev/shm"):
+            engine.refresh()
+    finally:
+        resource.prlimit(pid, resource.RLIMIT_FSIZE, limits)
+    assert answers(engine) == answers(engine_of(STREAM))
+
+
 def test_endless_losses_end_in_one_line(pair, monkeypatch):
     engine, carrier, expected = pair
     exchange = carrier.exchange
@@ -313,9 +326,14 @@ def test_replay_prints_the_same_bytes(address, carriers, capfd, tmp_path):
     carriers[3].close()
     edges = "".join(f"{src} {dst}\n" for _, src, dst, _ in STREAM)
     flags = "--every=300", "--query", '{"id": "q", "type": "im", "k": 5}'
+    scores = tmp_path / "scores.csv"
+    flags += "--scores", str(scores)
     plain = replay(capfd, tmp_path / "edges.txt", edges, *flags)
     assert (plain.status, len(plain.messages)) == (0, 4)
+    expected = scores.read_text()
+    scores.unlink()
     assert replay(capfd, tmp_path / "edges.txt", None, *flags, "--ray", address) == plain
+    assert scores.read_text() == expected
 
 
 def test_a_cluster_without_room_says_so(address, monkeypatch):

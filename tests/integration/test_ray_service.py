@@ -27,10 +27,15 @@ def on_loopback(host):
 
 def test_serve_keeps_ray_private_survives_an_actor_and_leaves_nothing(embedded, psutil, capfd):
     embedded.send(edges(300))
-    serve = embedded.spawn("--ray=local", "--shards=2")
+    scores, top = (f"{embedded.settings.name}.{end}" for end in ("scores", "top"))
+    tables = f"--scores-topic={scores}", f"--top-changes-topic={top}"
+    serve = embedded.spawn("--ray=local", "--shards=2", *tables)
     serve.wait_event("started")
     first = embedded.ask("im", k=3)
     assert first["ok"]
+    best = embedded.ask("top_k")["result"]["top"][0]
+    for topic in (scores, top):
+        embedded.tap(topic).find(lambda message: message.key() == best["vertex"].encode())
 
     family = psutil.Process(serve.popen.pid).children(recursive=True)
     actors = [process for process in family if "ShardActor" in " ".join(process.cmdline())]
