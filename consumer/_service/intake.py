@@ -16,7 +16,8 @@ from .outputs import OutputBuilder
 from .publisher import Publisher
 from .replica import Replica
 
-_BATCH = 4000
+# A longer batch is quicker for each update, but keeps a request waiting.
+_BATCH, _BATCH_WHEN_BEHIND = 4000, 16_000
 # With more lag than this, reading comes before snapshots and before keeping the sample warm.
 _BEHIND = 10_000
 _QUIET_SECONDS = 5.0
@@ -131,7 +132,9 @@ class Intake:
     def _limit(self, room: int | None) -> int:
         if self._publisher.full:
             return 0
-        return _BATCH if room is None or self.behind else min(room, _BATCH)
+        if self.behind:
+            return _BATCH_WHEN_BEHIND
+        return _BATCH if room is None else min(room, _BATCH)
 
     @contextmanager
     def _naming_the_loss(self) -> Iterator[None]:

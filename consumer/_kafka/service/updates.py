@@ -35,7 +35,9 @@ _DEFAULTS = {
     "fetch.wait.max.ms": 100,
 }
 # Applying this many takes longer than a round trip to a broker in the same region.
-_RUN = 16_000
+_RUN = 32_000
+# The client makes two passes over what one call takes, so that should fit in the processor's cache.
+_TAKEN_AT_ONCE = 1000
 # Partitions that bring no messages are checked this often.
 _RECHECK_INTERVAL = 10.0
 # No broker restarts this quickly. After a longer pause, librdkafka's queue may hold records from
@@ -228,7 +230,7 @@ class UpdateReader:
         paused, self._fetched_at = now > self._fetched_at + _LONGEST_PAUSE, now
         if paused:
             self._rewind(offsets)
-        messages, ends = self._consumer.consume(_RUN, 0), {}
+        messages, ends = self._arrived(), {}
         if self._disconnected:
             self._disconnected = False
             self._rewind(offsets)
@@ -246,6 +248,14 @@ class UpdateReader:
             self._begin_checks(run, offsets)
         elif moved := run.last().keys() | ends:
             self._begin_checks(run, moved)
+
+    def _arrived(self) -> list[Message]:
+        messages: list[Message] = []
+        while len(messages) < _RUN:
+            messages += (some := self._consumer.consume(_TAKEN_AT_ONCE, 0))
+            if len(some) < _TAKEN_AT_ONCE:
+                break
+        return messages
 
     def _begin_checks(self, run: _Run, partitions: Iterable[int]) -> None:
         offsets, fingerprints = self._current_end
