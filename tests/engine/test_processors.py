@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from rrstream.engine._native import intrinsics
-from rrstream.engine._native.masked import gather, store_selected
+from rrstream.engine._native.masked import gather, load_selected, store_selected
 from rrstream.engine._native.vector import LANES, WORDS
 from tests.support import ROOT
 
@@ -56,6 +56,11 @@ def gather_short(table, places, flags, out):
     intrinsics.store(out, 0, gather(table, intrinsics.load_words(places, 0, WORDS), mask))
 
 
+@numba.njit
+def load_long(table, start, flags, out):
+    intrinsics.store(out, 0, load_selected(table, start, intrinsics.load(flags, 0) != 0))
+
+
 def check_every_mask(select, fetch, dtype, lanes):
     rng = np.random.default_rng(0)
     table = rng.integers(1, np.iinfo(dtype).max, 100, dtype)
@@ -87,6 +92,21 @@ def test_a_gather_reads_nothing_of_an_empty_array():
     assert not out.any()
 
 
+def test_a_masked_load_reads_only_its_lanes():
+    """The table is one page, between two that cannot be read."""
+    pages = np.frombuffer(mmap.mmap(-1, 3 * mmap.PAGESIZE), np.int64).reshape(3, -1)
+    table, out = pages[1], np.empty(LANES, np.int64)
+    table[:] = np.arange(1, len(table) + 1)
+    for page in pages[::2]:
+        assert ctypes.CDLL(None).mprotect(ctypes.c_void_p(page.ctypes.data), mmap.PAGESIZE, 0) == 0
+    for start in (-LANES, -3, 5, len(table) - 3, len(table)):
+        places = start + np.arange(LANES)
+        for mask in range(1 << LANES):
+            flags = (mask >> np.arange(LANES) & 1) * (places >= 0) * (places < len(table))
+            load_long(table, start, flags, out)
+            assert (out == (places + 1) * flags).all()
+
+
 def compiled_for(name, features, code):
     result = subprocess.run(
         [sys.executable, "-c", f"from tests.engine.test_processors import *; {code}"],
@@ -114,4 +134,5 @@ def test_each_processor_gets_its_own_instructions(name, features, expected):
 
 @pytest.mark.parametrize("baseline", BASELINES)
 def test_older_processors_agree_with_numpy_too(baseline):
-    compiled_for(baseline, "", "test_masked_loads_and_stores_agree_with_numpy()")
+    checks = test_masked_loads_and_stores_agree_with_numpy, test_a_masked_load_reads_only_its_lanes
+    compiled_for(baseline, "", "; ".join(f"{check.__name__}()" for check in checks))

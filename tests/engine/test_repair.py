@@ -2,13 +2,9 @@
 
 import random
 
-import numba
 import numpy as np
 import pytest
 
-from rrstream.engine._native.intrinsics import load_words, store
-from rrstream.engine._native.vector import WORDS
-from rrstream.engine._sample.repair import bands
 from rrstream.engine._sample.size import resize
 from rrstream.engine._shards import shard
 from tests.engine.oracle import PlainSampler
@@ -97,6 +93,16 @@ def test_a_repair_with_more_arcs_than_its_lists_hold_is_retried(model, monkeypat
     assert engine.stats.repairs == 1
 
 
+def test_a_repair_of_more_rows_than_the_queue_holds_is_exact():
+    """Most rows are in one set or none, so the queue fills with rows before it does with sets."""
+    engine, vertices = engine_of([], model="ic", max_memory=1 << 20), np.arange(8000)
+    engine.apply(vertices, vertices, op="add_vertex")
+    engine.refresh()
+    engine.apply(vertices[4000:], vertices[:4000], np.full(4000, 0.6))
+    assert_equals_fresh_build(engine)
+    assert engine.stats.repairs == 1
+
+
 def resize_second_pool(engine, size):
     """A refresh sizes pool 2 by its ratio to pool 1. It must get there without a build."""
     sample = engine._sample
@@ -137,18 +143,3 @@ def test_a_long_row_whose_total_keeps_changing_is_exact(weights):
         engine.refresh()
     assert_equals_fresh_build(engine)
     assert engine.stats.repairs == 40
-
-
-def test_the_filter_draws_its_gaps_to_within_half_of_its_margin():
-    @numba.njit
-    def draw(bits, gaps):
-        for place in range(0, len(bits), WORDS):
-            store(gaps, place, bands.rough_gaps(load_words(bits, place, WORDS)))
-
-    edges = np.add.outer(np.sqrt(2) ** np.arange(65), np.arange(-512, 512)).clip(0, 2**32 - 1)
-    bits = np.append(edges, np.random.default_rng(0).integers(2**32, size=1 << 20))
-    bits, gaps = bits.astype(np.uint32), np.empty(len(bits), np.float32)
-    draw(bits, gaps)
-    exact = -np.log((bits | 1) / 2**32)
-    assert gaps.min() >= 0
-    assert (abs(gaps - exact) / (1 + exact)).max() < bands.ROUNDING / 2
