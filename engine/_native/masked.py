@@ -1,7 +1,8 @@
 """Loads and stores of the vector lanes that a mask selects.
 
 AVX-512 has an instruction for each. On other processors LLVM's fallbacks branch on every lane, go
-through the stack, or abort on floats, so this module has its own. All give the same bits.
+through the stack, or abort on floats, so stores and gathers have their own here. `load_selected`
+leaves it to LLVM. All give the same bits.
 """
 
 from typing import Any

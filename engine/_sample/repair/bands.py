@@ -25,7 +25,7 @@ from ..walk.coins import LN2, coin_key
 from .sides import Side, edges_from
 
 MOST_SLOTS = 1 << 14  # In a longer row, single precision leaves the slot in doubt too often.
-ROUNDING = 2.0**-20  # More than one draw adds to a position's error, over stride + slots.
+ROUNDING = 2.0**-20  # Each draw adds less than this times (stride + slots) to a position's error.
 
 _STEPS = 1 << 16  # Coins and bands are compared in these steps.
 _CHANGED = 0xFFFF  # In place of a head: the slot itself differs between the rows.
@@ -42,7 +42,8 @@ def list_bands(was: Side, now: Side, bands: Array) -> int:
         start = to_int(where(share < 1.0, share, 1.0) * _STEPS) - 1
         head = where((old_head != head) | (old_slot != slot), _CHANGED, head)
         store(bands, place, head * _STEPS + where(start > 0, start, 0))
-    # A band ends at `larger / smaller` times its start, and no coin is above 1.
+    # A band ends at `larger / smaller` times its start, and no coin is above 1. The 1 above and the
+    # 4 here allow for rounding to whole steps.
     return int((1 - smaller / larger) * _STEPS) + 4
 
 

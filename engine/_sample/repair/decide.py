@@ -29,7 +29,7 @@ from ..walk.scratch import (
 from ..walk.threshold import Draw, draw_of, drawn, landing, make_draws, threshold_arc
 from .sides import Side, Span, edges_at
 
-# From KEY on, a walk's columns are the fields of COMPARED.
+# From KEY on, a walk's columns are the fields of COMPARED in order, except the last, `sets`.
 _WORDS = COMPARED.itemsize // 8
 _END = KEY + (_WORDS - 1) * COLUMN
 _OLD_ORIGIN, _RANGE, _OLD_RANGE, _SPAN, _STRIDE, _TOTAL, _OLD_TOTAL = range(
@@ -41,7 +41,10 @@ _OLD_ORIGIN, _RANGE, _OLD_RANGE, _SPAN, _STRIDE, _TOTAL, _OLD_TOTAL = range(
 def enqueue(
     part: Record, s: Scratch, row: Record, was: Side, now: Side, span: Span, sets: int
 ) -> bool:
-    """Queue the next `sets` tags on the stack, for the draws of `row`. True if it is full."""
+    """Queue the next `sets` tags on the stack, for the draws of `row`. True if the queue is full.
+
+    Until it is, even the smallest stack has room for FILTER_WIDTH more tags.
+    """
     status = s.status[0]
     compared = s.compared[status.compared]
     compared.key, compared.cursor = row.salt ^ part.stream, min(span[0], 0) - 1
@@ -56,7 +59,7 @@ def enqueue(
 
 @routine
 def decide(old: Layout, new: Layout, part: Record, s: Scratch) -> None:
-    """Empty the queue."""
+    """List the queued sets' lost and gained arcs. The queue ends empty, even if those overflow."""
     status, columns, words = s.status[0], s.columns, s.compared.view(np.int64)
     tags, walks, admitted, row = s.stack.view(np.uint32), 0, 0, 0
     while (walks or row < status.compared) and has_room_for_arcs(s):
@@ -137,6 +140,7 @@ def _threshold_round(old: Layout, new: Layout, part: Record, s: Scratch, walks: 
             lost = _pick(part, was, lost, key, number, differs)
             gained = _pick(part, now, gained, key, number, differs)
             _note(s, number_of(number), lost, gained, differs)
+        # Under lt, nothing uses the stride or the totals.
         kept = _keep(columns, place, kept, number + 1, goes_on, _STRIDE)
     return kept
 

@@ -25,7 +25,7 @@ STATUS = struct(
     gained="i8",
     lost="i8",
     queued="i8",  # While arcs are detected, `stack` holds so many tags of sets, as 32-bit words.
-    compared="i8",
+    compared="i8",  # The changed rows that those sets belong to.
     full="?",  # Something overflowed, and the part is unusable.
 )
 # A changed row with sets in the queue. A range or a span pairs its first slot with its end.
