@@ -75,9 +75,9 @@ def latency(graph: Edges, brokers: str, runs: int, rate: int = 5000) -> Figures:
     """Request to response in milliseconds, while the graph's weights dip and recover.
 
     Ten requests a second go out at random moments, whether or not the last was answered. Each
-    kind is asked for 10 seconds a run, and so is the echo. Percentiles are over all runs.
+    kind is asked for 8 seconds a run, and so is the echo. Percentiles are over all runs.
     """
-    edges, seconds = _pairs(graph), 10.0 * runs
+    edges, seconds = _pairs(graph), 8.0 * runs
     with _deployment(brokers) as kafka:
         _send(kafka, map(_update, edges))
         with _process(_feed, kafka, edges, rate), closing(_Asker(kafka)) as asker:
