@@ -126,9 +126,9 @@ class Traffic:
                 self._delivered(None, *report)
 
     def _open_producer(self):
-        """Once every partition takes writes, or its first updates could be lost."""
+        """If a later batch passed one that a new leader refused, that one would get no offset."""
         find_topics(self._deployment.settings, [self._topic], create=True, written=[self._topic])
-        return open_producer(self._deployment.settings, _PRODUCER)
+        return open_producer(self._deployment.settings, _PRODUCER | {"max.in.flight": 1})
 
     def _run(self):
         while not self._stopping.wait(_TICK):
