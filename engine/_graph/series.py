@@ -12,8 +12,9 @@ from .._arrays import Array
 
 def is_series(column: object) -> bool:
     """Whether this is a column that has its own way to mark a missing value."""
-    marks = any(hasattr(column, name) for name in ("isna", "is_null"))
-    return marks or np.ma.isMaskedArray(column)
+    if type(column) in (np.ndarray, list, float):
+        return False
+    return hasattr(column, "isna") or hasattr(column, "is_null") or np.ma.isMaskedArray(column)
 
 
 def ids_of(series: Any) -> Array | list[Any]:
