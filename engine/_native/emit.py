@@ -66,8 +66,27 @@ class Site(NamedTuple):
         function = cgutils.get_or_insert_function(self.builder.module, kind, name)
         return self.builder.call(function, values)
 
+    def flags(self, mask: Any) -> Any:
+        """A mask as LLVM's instructions take it, with one bit in each lane."""
+        wide = mask.type.element != I1
+        return self.builder.icmp_signed("<", mask, mask.type(None)) if wide else mask
+
+    def registers(self, value: Any) -> list[Any]:
+        """A vector in parts of 256 bits."""
+        lanes = 256 // value.type.element.width
+        starts, places = range(0, value.type.count, lanes), ir.VectorType(I32, lanes)
+        parts = (places(list(range(start, start + lanes))) for start in starts)
+        return [self.builder.shuffle_vector(value, value, part) for part in parts]
+
     def bits(self, mask: Any) -> Any:
-        return self.builder.zext(self.builder.bitcast(mask, ir.IntType(mask.type.count)), I64)
+        """A mask as one number, with its first lane in the lowest bit."""
+        b, bits = self.builder, I64(0)
+        if mask.type.element == I1:
+            return b.zext(b.bitcast(mask, ir.IntType(mask.type.count)), I64)
+        for place, part in enumerate(self.registers(mask)):
+            signs = self.bits(self.flags(part))
+            bits = b.or_(bits, b.shl(signs, I64(place * part.type.count)))
+        return bits
 
 
 def suffix(shape: Any) -> str:

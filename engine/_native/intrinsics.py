@@ -60,10 +60,23 @@ def scramble(site: Site, key: Any, values: Any, step: Any, offset: Any) -> Any:
     return b.zext(b.xor(bits, b.lshr(bits, narrow(I64(15)))), site.shape)
 
 
-@gives(lambda kind: kind)
-def bit_length(site: Site, value: Any) -> Any:
+def _bit_length(site: Site, value: Any) -> Any:
     zeros = site.call(f"llvm.ctlz.{suffix(site.shape)}", site.shape, value, I1(0))
     return site.builder.sub(site.constant(getattr(site.shape, "element", I64).width), zeros)
+
+
+bit_length = gives(lambda kind: kind)(_bit_length)
+
+
+@gives(lambda kind: kind)
+def ones_through(site: Site, value: Any) -> Any:
+    """2**bit_length - 1, for a value below 2**31. Only AVX-512 counts the zeros of a vector."""
+    b = site.builder
+    if site.extension == "AVX-512":
+        return b.sub(b.shl(site.constant(1), _bit_length(site, value)), site.constant(1))
+    for shift in (1, 2, 4, 8, 16):
+        value = b.or_(value, b.lshr(value, site.constant(shift)))
+    return value
 
 
 @gives(types.int64)
@@ -157,7 +170,7 @@ counting, counting_broad = gives(_INTS)(_counting), gives(_BROAD_INTS)(_counting
 
 @gives(lambda mask, *kinds: common(*kinds) or _ints(mask))
 def where(site: Site, mask: Any, chosen: Any, other: Any) -> Any:
-    return site.builder.select(mask, site.widened(1, chosen), site.widened(2, other))
+    return site.builder.select(site.flags(mask), site.widened(1, chosen), site.widened(2, other))
 
 
 @gives(types.int64)

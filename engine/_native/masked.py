@@ -28,24 +28,22 @@ def store_selected(site: Site, array: Any, index: Any, value: Any, mask: Any) ->
         name = f"llvm.experimental.vector.compress.{suffix(value.type)}"
         site.store(address, site.call(name, value.type, value, mask, value.type(None)))
     elif site.extension == "AVX2":
-        _store_permuted(site, address, value, site.bits(mask))
+        _store_permuted(site, address, value, mask)
     else:
         for lane in map(I32, range(value.type.count)):
             site.store(address, b.extract_element(value, lane))
             address = b.gep(address, [b.zext(b.extract_element(mask, lane), I64)])
 
 
-def _store_permuted(site: Site, address: Any, value: Any, bits: Any) -> None:
+def _store_permuted(site: Site, address: Any, value: Any, mask: Any) -> None:
     """Permute one register at a time, with a permutation looked up by its part of the mask."""
     b, lanes = site.builder, 256 // value.type.element.width
     permutations = site.context.insert_const_bytes(
         b.module, _permutations(lanes), f"permutations_of_{lanes}"
     )
     permutations = b.bitcast(permutations, ir.VectorType(_I8, 8).as_pointer())
-    for start in range(0, value.type.count, lanes):
-        places = ir.VectorType(I32, lanes)(list(range(start, start + lanes)))
-        part = b.bitcast(b.shuffle_vector(value, value, places), _REGISTER)
-        selected = b.and_(b.lshr(bits, I64(start)), I64((1 << lanes) - 1))
+    for register, wanted in zip(site.registers(value), site.registers(mask), strict=True):
+        part, selected = b.bitcast(register, _REGISTER), site.bits(site.flags(wanted))
         permutation = b.zext(b.load(b.gep(permutations, [selected]), align=1), _REGISTER)
         site.store(address, site.call("llvm.x86.avx2.permd", _REGISTER, part, permutation))
         address = b.gep(address, [b.ctpop(selected)])
@@ -62,7 +60,7 @@ def _permutations(lanes: int) -> bytes:
 @gives(lambda _array, _index, mask: Vector(types.int64, mask.count))
 def load_selected(site: Site, array: Any, index: Any, mask: Any) -> Any:
     """Elements of 64 bits from `index` on, or zero where masked off. It is a cheaper `gather`."""
-    b = site.builder
+    b, mask = site.builder, site.flags(mask)
     view = site.context.make_array(site.kinds[0])(site.context, b, array)
     for lane in range(site.shape.count if config.BOUNDSCHECK else 0):
         with b.if_then(b.extract_element(mask, I32(lane))):
@@ -76,7 +74,7 @@ def load_selected(site: Site, array: Any, index: Any, mask: Any) -> Any:
 def gather(site: Site, array: Any, index: Any, mask: Any) -> Any:
     """Words as wide as `index`'s, counted from the start of the array, or zero where masked off."""
     b, lanes, word = site.builder, site.shape.count, site.shape.element
-    base = b.bitcast(site.element(array, I64(0), 0), word.as_pointer())
+    base, mask = b.bitcast(site.element(array, I64(0), 0), word.as_pointer()), site.flags(mask)
     view = site.context.make_array(site.kinds[0])(site.context, b, array)
     length = b.udiv(b.mul(view.nitems, view.itemsize), I64(word.width // 8))
     for lane in map(I32, range(lanes if config.BOUNDSCHECK else 0)):

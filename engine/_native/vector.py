@@ -2,6 +2,9 @@
 
 LLVM splits these vectors to suit the processor, and every processor computes the same bits.
 Integers wrap, and comparisons give masks, which are vectors of booleans.
+
+AVX2 has no registers for masks, and LLVM would shuffle a vector of single bits together before each
+logical operation, and apart after it. So there a mask's lane is a whole word of zeros or ones.
 """
 
 import operator
@@ -9,8 +12,12 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
+
+from .processor import extension_of
 
 LANES = 8  # The 64-bit lanes in a vector.
 WORDS = 16  # The 32-bit lanes in a vector.
@@ -31,6 +38,9 @@ class Vector(types.Type):  # type: ignore[misc]
 class _Model(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: Vector) -> None:
         element = manager.lookup(kind.element).get_value_type()
+        target = cpu_target.target_context.codegen().magic_tuple()
+        if kind.element == types.boolean and extension_of(*target) == "AVX2":
+            element = ir.IntType(32 if kind.count == WORDS else 64)
         super().__init__(manager, kind, ir.VectorType(element, kind.count))
 
 
@@ -40,8 +50,21 @@ def broadcast(context: Any, builder: Any, value: Any, kind: Any, wanted: Any) ->
         return context.cast(builder, value, kind, wanted)
     blank = ir.Constant(context.get_value_type(wanted), None)
     scalar = context.cast(builder, value, kind, wanted.element)
+    if wanted.element == types.boolean:
+        scalar = builder.sext(scalar, blank.type.element)
     first = builder.insert_element(blank, scalar, ir.IntType(32)(0))
     return builder.shuffle_vector(first, blank, ir.VectorType(ir.IntType(32), wanted.count)(None))
+
+
+def _mask_of(builder: Any, flags: Any, shape: Any) -> Any:
+    """A comparison's bits as a mask. The fence keeps LLVM from narrowing its lanes again."""
+    if flags.type == shape:
+        return flags
+    floats = ir.VectorType(ir.FloatType(), shape.count * shape.element.width // 32)
+    name = f"llvm.arithmetic.fence.v{floats.count}f32"
+    fence = cgutils.get_or_insert_function(builder.module, ir.FunctionType(floats, [floats]), name)
+    words = builder.bitcast(builder.sext(flags, shape), floats)
+    return builder.bitcast(builder.call(fence, [words]), shape)
 
 
 def common(*kinds: Any) -> Vector | None:
@@ -79,10 +102,11 @@ def _define(function: Any, signed: str | None, unsigned: str | None, floating: s
         left, right = (broadcast(context, builder, *pair, vector) for pair in pairs)
         if name[0].isalpha():
             return getattr(builder, name)(left, right)
-        if isinstance(vector.element, types.Float):
-            return builder.fcmp_ordered(name, left, right)
         compare = builder.icmp_signed if vector.element == types.int64 else builder.icmp_unsigned
-        return compare(name, left, right)
+        if isinstance(vector.element, types.Float):
+            compare = builder.fcmp_ordered
+        shape = context.get_value_type(signature.return_type)
+        return _mask_of(builder, compare(name, left, right), shape)
 
     for scalar in (types.Number, types.Boolean):
         lower_builtin(function, Vector, scalar)(emit)

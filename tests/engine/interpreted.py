@@ -166,6 +166,7 @@ INTRINSICS = {
     "mix": mix,
     "scramble": scramble,
     "bit_length": for_each_lane(int.bit_length),
+    "ones_through": for_each_lane(lambda value: 2 ** (value % 2**31).bit_length() - 1),
     "population": for_each_lane(int.bit_count),
     "wide": int,
     "at": int,

@@ -61,6 +61,26 @@ def load_long(table, start, flags, out):
     intrinsics.store(out, 0, load_selected(table, start, intrinsics.load(flags, 0) != 0))
 
 
+def combine(load):
+    """Masks from comparisons, joined with each other and with one boolean."""
+
+    @numba.njit
+    def combined(left, right, flag, out):
+        first, second = load(left) > 0, load(right) > 0
+        mask = ((first & flag) ^ second) | (first & second)
+        intrinsics.store(out, 0, intrinsics.where(mask, load(left), load(right)))
+        ends = intrinsics.first(mask), intrinsics.beyond(mask)
+        return intrinsics.bits_of(mask), intrinsics.count(mask), ends
+
+    return combined
+
+
+@numba.njit
+def fill_ones(long, short):
+    intrinsics.store(long, 0, intrinsics.ones_through(intrinsics.load(long, 0)))
+    intrinsics.store(short, 0, intrinsics.ones_through(intrinsics.load_words(short, 0, WORDS)))
+
+
 def check_every_mask(select, fetch, dtype, lanes):
     rng = np.random.default_rng(0)
     table = rng.integers(1, np.iinfo(dtype).max, 100, dtype)
@@ -81,6 +101,28 @@ def check_every_mask(select, fetch, dtype, lanes):
 def test_masked_loads_and_stores_agree_with_numpy():
     check_every_mask(select_long, gather_long, np.int64, LANES)
     check_every_mask(select_short, gather_short, np.uint32, WORDS)
+
+
+def test_masks_combine_as_in_numpy():
+    rng = np.random.default_rng(0)
+    long = combine(numba.njit(lambda array: intrinsics.load(array, 0)))
+    short = combine(numba.njit(lambda array: intrinsics.load_words(array, 0, WORDS)))
+    for combined, dtype, lanes in ((long, np.int64, LANES), (short, np.uint32, WORDS)):
+        for flag in (False, True) * 100:
+            left, right, out = rng.integers(0, 3, (3, lanes)).astype(dtype)
+            mask = ((left > 0) & flag ^ (right > 0)) | (left > 0) & (right > 0)
+            chosen = np.flatnonzero(mask).tolist()
+            ends = min(chosen, default=64), max(chosen, default=-1) + 1
+            bits = sum(1 << lane for lane in chosen)
+            assert combined(left, right, flag, out) == (bits, len(chosen), ends)
+            assert (out == np.where(mask, left, right)).all()
+
+
+def test_ones_are_filled_in_below_the_highest_bit():
+    for value in {2**power + step for power in range(31) for step in (-1, 0, 1)} | {2**31 - 1}:
+        long, short = np.full(LANES, value), np.full(WORDS, value, np.uint32)
+        fill_ones(long, short)
+        assert {*long, *short} == {2 ** value.bit_length() - 1}
 
 
 def test_a_gather_reads_nothing_of_an_empty_array():
@@ -134,5 +176,10 @@ def test_each_processor_gets_its_own_instructions(name, features, expected):
 
 @pytest.mark.parametrize("baseline", BASELINES)
 def test_older_processors_agree_with_numpy_too(baseline):
-    checks = test_masked_loads_and_stores_agree_with_numpy, test_a_masked_load_reads_only_its_lanes
+    checks = (
+        test_masked_loads_and_stores_agree_with_numpy,
+        test_a_masked_load_reads_only_its_lanes,
+        test_masks_combine_as_in_numpy,
+        test_ones_are_filled_in_below_the_highest_bit,
+    )
     compiled_for(baseline, "", "; ".join(f"{check.__name__}()" for check in checks))

@@ -152,7 +152,8 @@ def _length(side: Side) -> Lanes:
 
 @inline
 def _threshold_arc(side: Side, draw: Draw, valid: Lanes) -> Lanes:
-    return threshold_arc(side.slots, side.origin, _length(side), draw, valid & (side.end > 0))
+    index = landing(_length(side), draw)
+    return threshold_arc(side.slots, side.origin, index, draw, valid & (index < side.end))
 
 
 @inline

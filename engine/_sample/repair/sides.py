@@ -2,12 +2,15 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ..._arrays import Array, Record
 from ..._layout import Layout
-from ..._native.intrinsics import beyond, count, counting, first
+from ..._native.intrinsics import beyond, count, counting, first, load
 from ..._native.jit import inline
+from ..._native.masked import load_selected
 from ..._native.vector import LANES, Lanes
-from ..walk.coins import head_of, heads_from
+from ..walk.coins import head_of, resolved
 
 Span = tuple[Lanes, Lanes]  # The slots from the first up to the second.
 
@@ -35,8 +38,14 @@ def edges_at(side: Side, index: Lanes, wanted: Lanes) -> tuple[Lanes, Lanes]:
 
 @inline
 def edges_from(side: Side, start: int) -> tuple[Lanes, Lanes]:
-    inside = (counting(start) >= side.first) & (counting(start) < side.end)
-    return heads_from(side.slots, side.origin, start, inside)
+    """`edges_at` for consecutive slots. A masked load is slow, so only a row's ends use one."""
+    index = counting(start)
+    if side.first <= start <= side.end - LANES:
+        slots = load(side.slots.view(np.int64), side.origin + start)
+    else:
+        inside = (index >= side.first) & (index < side.end)
+        slots = load_selected(side.slots, side.origin + start, inside)
+    return resolved(side.slots, side.origin, index, slots)
 
 
 @inline

@@ -12,7 +12,6 @@ from ..._layout import HOLE, NOBODY, PIECE
 from ..._native.intrinsics import (
     bits_of_float,
     count,
-    counting,
     float_from_bits,
     load,
     load_broad,
@@ -25,7 +24,7 @@ from ..._native.intrinsics import (
     where,
 )
 from ..._native.jit import inline
-from ..._native.masked import gather, load_selected
+from ..._native.masked import gather
 from ..._native.vector import BROAD, Lanes
 from .scratch import CURSOR, GAP, KEY, NUMBER, number_of
 
@@ -107,17 +106,12 @@ def land(columns: Array, place: int, stride: Lanes) -> tuple[Lanes, Lanes, Lanes
 @inline
 def head_of(slots: Array, origin: Lanes, index: Lanes, valid: Lanes) -> tuple[Lanes, Lanes]:
     """The head of the edge that owns a slot, and its record, whose level is 0 if not `valid`."""
-    return _resolved(slots, origin, index, gather(slots, origin + index, valid))
+    return resolved(slots, origin, index, gather(slots, origin + index, valid))
 
 
 @inline
-def heads_from(slots: Array, origin: int, start: int, valid: Lanes) -> tuple[Lanes, Lanes]:
-    """`head_of` for consecutive slots."""
-    return _resolved(slots, origin, counting(start), load_selected(slots, origin + start, valid))
-
-
-@inline
-def _resolved(slots: Array, origin: Lanes, index: Lanes, slot: Lanes) -> tuple[Lanes, Lanes]:
+def resolved(slots: Array, origin: Lanes, index: Lanes, slot: Lanes) -> tuple[Lanes, Lanes]:
+    """`head_of` for slots that are already loaded."""
     piece = low_half(slot) < HOLE
     if count(piece):
         index = where(piece, PIECE - low_half(slot), index)

@@ -6,7 +6,16 @@ branch depends on a coin. Live arcs are added to the FOUND column.
 
 from ..._arrays import Array, Record
 from ..._layout import ROW_WORDS, Layout
-from ..._native.intrinsics import count, counting, load, prefetch, single_from_bits, to_float, where
+from ..._native.intrinsics import (
+    count,
+    counting,
+    load,
+    prefetch,
+    single_from_bits,
+    store,
+    to_float,
+    where,
+)
 from ..._native.jit import inline
 from ..._native.masked import gather
 from ..._native.vector import LANES, Lanes
@@ -27,6 +36,8 @@ from .scratch import (
     vertex_of,
 )
 from .threshold import drawn, landing, make_draws, threshold_arc
+
+_LANDED = RATES  # Only cascades have rates.
 
 
 @inline
@@ -98,11 +109,13 @@ def threshold_round(
     make_draws(part, columns, walks)
     for place in range(0, walks, LANES):
         slot = landing(load(columns, USED + place), drawn(columns, place))
+        store(columns, _LANDED + place, slot)
         prefetch(slots, load(columns, ORIGIN + place) + slot)
     for place in range(0, walks, LANES):
         number, valid = load(columns, NUMBER + place), counting(place) < walks
-        origin, used = load(columns, ORIGIN + place), load(columns, USED + place)
-        source = threshold_arc(slots, origin, used, drawn(columns, place), valid)
+        origin, slot = load(columns, ORIGIN + place), load(columns, _LANDED + place)
+        inside = valid & (slot < load(columns, USED + place))
+        source = threshold_arc(slots, origin, slot, drawn(columns, place), inside)
         found = _note(columns, found, number, source)
         kept = _keep(columns, place, kept, number + 1, valid & (source < 0))
     return kept, found

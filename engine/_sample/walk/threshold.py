@@ -9,9 +9,9 @@ reaches that octave, and it lands in the highest of the row's octaves that it re
 from ..._arrays import Array, Record
 from ..._layout import NOBODY
 from ..._native.intrinsics import (
-    bit_length,
     load,
     load_broad,
+    ones_through,
     population,
     scramble,
     single_from_bits,
@@ -45,12 +45,12 @@ def slot_of(used: Lanes, octaves: Lanes, place: Lanes, retries: Lanes) -> Lanes:
     eighth or a quarter miss. If a try falls in the lower octaves, the draw keeps the slot that it
     had before the row grew into its last octave.
     """
-    every = (1 << bit_length(used - 1)) - 1
+    every = ones_through(used - 1)
     lower = every >> 1
     reached = octaves & lower
     # Consecutive octaves that a draw reaches need independent places, so two words alternate.
     place = place ^ where(population(reached) & 1 == 0, octaves, 0)
-    within = ((1 << bit_length(reached)) - 1) >> 1
+    within = ones_through(reached) >> 1
     slot = octaves & every ^ place & lower
     slot = where(slot < used, slot, retries & every)
     slot = where((slot < used) | (every > 0xFFFF), slot, retries >> 16 & every)
@@ -88,9 +88,8 @@ def landing(used: Lanes, draw: Draw) -> Lanes:
 
 
 @inline
-def threshold_arc(slots: Array, origin: Lanes, used: Lanes, draw: Draw, valid: Lanes) -> Lanes:
-    """The source of the edge that accepts the draw, or NOBODY."""
-    index = landing(used, draw)
-    _, slot = head_of(slots, origin, index, valid & (index < used))
+def threshold_arc(slots: Array, origin: Lanes, index: Lanes, draw: Draw, inside: Lanes) -> Lanes:
+    """The source of the edge that accepts a draw which landed at `index`, or NOBODY."""
+    _, slot = head_of(slots, origin, index, inside)
     coin = uniform_of(draw[1] >> 32 & 0xFFFFFFFF) * CERTAIN
     return where(coin < single_from_bits(slot >> 32), low_half(slot), NOBODY)
