@@ -29,6 +29,8 @@ _ENVIRONMENT = {
     # Whatever `log_to_driver` says, Ray reports a dead actor on standard output. This skips all.
     "RAY_DEDUP_LOGS": "1",
     "RAY_DEDUP_LOGS_SKIP_REGEX": "^",
+    # Ray would replace the built-in `print`, for the sake of its progress bars.
+    "RAY_TQDM_PATCH_PRINT": "0",
 }
 # An actor runs whatever it is sent, and loopback is open to every user of the machine.
 _PRIVATE = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}

@@ -336,6 +336,10 @@ def test_replay_prints_the_same_bytes(address, carriers, capfd, tmp_path):
     assert scores.read_text() == expected
 
 
+def test_ray_leaves_print_alone(address):
+    assert print.__module__ == "builtins"
+
+
 def test_a_cluster_without_room_says_so(address, monkeypatch):
     monkeypatch.setattr("rrstream.consumer._ray.actors.PLACEMENT_SECONDS", 0.2)
     with pytest.raises(UserError, match="no room for 7 shards"):
