@@ -65,12 +65,32 @@ class KernelLibrary(_Library):
 
         for name in routines:
             module.get_function(name).linkage = "internal"
+        # Each routine has a variable for its Python environment. Those that nothing reads are
+        # dropped, or loading the kernel would import the module of every one.
+        for variable in _environments(module):
+            variable.linkage = "internal"
         cleanup = llvm.create_new_module_pass_manager()
         cleanup.add_global_dead_code_eliminate_pass()
         cleanup.add_dead_arg_elimination_pass()
         cleanup.run(module, self._codegen._pass_builder())
+        for variable in _environments(module):
+            variable.linkage = "common"
         module.verify()
         self._finalize_final_module()
+
+    def serialize_using_object_code(self) -> Any:
+        """numba would add all the IR, for kernels that call this one. None does.
+
+        Loading reads only the names from that IR, so the wrappers' names are enough.
+        """
+        names = (function.name for function in _exported(self._final_module))
+        wrappers = [name for name in names if name.startswith(("_ZN7cpython", "cfunc."))]
+        listing = llvm.parse_assembly("".join(f'@"{name}" = global i8 0\n' for name in wrappers))
+        return self.name, "object", (self._get_compiled_object(), listing.as_bitcode())
+
+
+def _environments(module: Any) -> list[Any]:
+    return [each for each in module.global_variables if each.name.startswith("_ZN08NumbaEnv")]
 
 
 def _exported(module: Any) -> list[Any]:

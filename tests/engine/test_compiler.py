@@ -1,13 +1,16 @@
 """The quick compiler, and numba's own in its place."""
 
+import os
 import subprocess
 import sys
+from types import ModuleType
 
 import numba
 import numpy as np
 import pytest
 
 from rrstream.engine._native import jit, linking
+from rrstream.engine._native.jit import KERNELS
 from tests.support import ROOT
 
 NUMBERS = np.array([3, -4, 12])
@@ -85,6 +88,50 @@ double = jit.inline(lambda number: 2 * number)
 print(jit.kernel(lambda number: double(number))(21), "pipeline_class" in jit._OPTIONS)
 """
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT) == b"42 False\n"
+
+
+def test_a_cached_kernel_prints_and_raises(tmp_path):
+    code = """
+from rrstream.engine._native import jit
+
+@jit.routine
+def check(number):
+    print("number", number)
+    if number < 0:
+        raise ValueError("negative")
+
+@jit.kernel
+def double(number):
+    check(number)
+    return 2 * number
+
+print(double(4))
+try:
+    double(-1)
+except ValueError as error:
+    print(error, "compiled" if check.overloads else "cached")
+"""
+    (tmp_path / "program.py").write_text(code)
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    for source in ("compiled", "cached"):
+        command = [sys.executable, tmp_path / "program.py"]
+        printed = subprocess.check_output(command, env=environment, text=True)
+        assert printed == f"number 4\n8\nnumber -1\nnegative {source}\n"
+
+
+def test_no_compiled_code_calls_a_kernel():
+    """A cached kernel keeps none of the IR that a caller would need."""
+    functions, callers = list(KERNELS), []
+    for function in functions:
+        code, scope = function.py_func.__code__, function.py_func.__globals__
+        named = [scope[name] for name in code.co_names if name in scope]
+        modules = [each for each in named if isinstance(each, ModuleType)]
+        named += [vars(module).get(name) for module in modules for name in code.co_names]
+        callees = [each for each in named if isinstance(each, type(function))]
+        functions += [each for each in callees if each not in functions]
+        callers += [function.__name__ for each in callees if each in KERNELS]
+    assert len(functions) > 2 * len(KERNELS) > 20
+    assert not callers
 
 
 def test_a_mistake_in_a_routine_is_reported():

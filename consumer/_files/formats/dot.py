@@ -14,7 +14,8 @@ _START = re.compile(
     rf"(?>\s+|{_COMMENT})*+(?:strict\s+)?(?:di)?graph\b\s*+(?:{_STRING}|[\w.]++)?\s*+\{{(?!')",
     re.IGNORECASE | re.DOTALL,
 )
-_NAME = r"[A-Za-z_\x80-\U0010ffff][\w\x80-\U0010ffff]*|-?[\d.]+(?:[eE][-+]?\d+)?\w*"
+_NOT_ASCII = r"[^\x00-\x7f]"
+_NAME = rf"(?:[A-Za-z_]|{_NOT_ASCII})(?:\w++|{_NOT_ASCII})*+|-?[\d.]+(?:[eE][-+]?\d+)?\w*"
 _HTML = r"<(?:[^<>]++|<[^<>]*+>?)*+>?"
 _TOKEN = re.compile(rf"(?P<skip>{_COMMENT})|{_STRING}|{_HTML}|->|--|{_NAME}|\S", re.DOTALL)
 _ID = re.compile(rf'["<].*|{_NAME}', re.DOTALL)
