@@ -1,6 +1,7 @@
 """Columns of plain numbers, which stay arrays from the file to the engine."""
 
 import re
+import struct
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, cached_property, partial
 from typing import Any, TypeGuard, overload
@@ -80,9 +81,13 @@ def parse_numerals(text: str, separators: str) -> list[Numerals] | None:
     def column(place: int) -> list[str]:
         return cells()[place::width]
 
-    # numpy chooses 64-bit integers only if every number is one.
-    arrays = [np.array(numbers[place::width]) for place in range(width)]
-    return [
-        Numerals(values if values.dtype.kind == "i" else values.astype(float), partial(column, at))
-        for at, values in enumerate(arrays)
-    ]
+    return [Numerals(_array(numbers[at::width]), partial(column, at)) for at in range(width)]
+
+
+def _array(numbers: list[float]) -> NDArray[Any]:
+    """64-bit integers if every number is one, and otherwise floats."""
+    try:
+        # numpy takes three times as long to find out the type.
+        return np.frombuffer(struct.pack(f"{len(numbers)}q", *numbers), np.int64).copy()
+    except struct.error:
+        return np.array(numbers, np.float64)

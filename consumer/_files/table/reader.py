@@ -188,8 +188,8 @@ class _TableReader:
     def _ops(self, errors: RowErrors) -> NDArray[np.uint8] | None:
         if (cells := self._column("op")) is None:
             return None
-        codes = [OPS.get(cell.lower(), 255) for cell in cells]
-        op = np.array(codes, np.uint8)
+        codes = {cell: OPS.get(cell.lower(), 255) for cell in set(cells)}
+        op = np.fromiter(map(codes.__getitem__, cells), np.uint8, len(cells))
         for row in np.flatnonzero(op == 255).tolist():
             choices = ", ".join(each.name.lower() for each in Op)
             errors[row] = ("invalid_op", f"op must be one of {choices}, not {quoted(cells[row])}")
