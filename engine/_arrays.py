@@ -17,5 +17,10 @@ def struct(**fields: str) -> np.dtype[np.void]:
 def extended(array: Array, length: int) -> Array:
     """`array` padded with zeros to `length`. The padding costs no memory until it is written."""
     longer = np.zeros((length, *array.shape[1:]), array.dtype)
-    longer[: len(array)] = array
+    copy_into(longer, array)
     return longer
+
+
+def copy_into(target: Array, source: Array) -> None:
+    """Fill the start of `target`. numpy would copy records field by field, which is far slower."""
+    target[: len(source)].view(np.uint8)[:] = source.view(np.uint8)

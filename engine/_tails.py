@@ -20,6 +20,7 @@ _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 Interval = tuple[float, float, float]  # The estimate, low and high.
 
 
+@lru_cache(maxsize=64)
 def risk_of(claims: float, delta: float) -> float:
     """The risk at which so many bounds all hold with probability 1 - delta."""
     return math.ceil((math.log(claims) - math.log(delta)) * _GRID + 0.01) / _GRID

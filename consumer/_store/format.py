@@ -14,7 +14,9 @@ reads only version 1 would ignore a mapping and build on the wrong graph, so the
 import hashlib
 import itertools
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -30,6 +32,7 @@ from .._settings import EngineSettings, MappingSettings
 VERSION = 2
 # A chunk is far below Redis's 512 MB limit, and too small to hold up a lease renewal.
 CHUNK_BYTES = 4 << 20
+_THREADS = 2
 
 State = dict[str, NDArray[Any]]
 _Count = Annotated[int, Field(ge=0, lt=1 << 63)]
@@ -167,32 +170,53 @@ def write_state(
 
 
 def read_state(manifest: Manifest, get: Callable[[int], bytes | None]) -> State:
-    numbers, state = itertools.count(), {}
-    for array in manifest.arrays:
-        dtype = np.dtype("<" + array.dtype)
-        size = array.length * dtype.itemsize
-        if len(array.chunks) != -(-size // manifest.chunk_bytes):
-            raise Damaged("its manifest lists the wrong number of chunks")
-        # The buffer grows only by verified chunks, so a wrong length cannot exhaust the memory.
-        raw = bytearray()
-        for checksum in array.chunks:
-            number, wanted = next(numbers), min(manifest.chunk_bytes, size - len(raw))
-            raw += _open_chunk(number, get(number), checksum, wanted)
-        state[array.name] = np.frombuffer(raw, dtype).astype(dtype.newbyteorder("="), copy=False)
-    return state
+    """Fetches and checks the chunks in this thread, while others decompress them."""
+    numbers, step, state, jobs = itertools.count(), manifest.chunk_bytes, {}, []
+    with ThreadPoolExecutor(_THREADS, "rrstream-restore") as pool:
+        for array in manifest.arrays:
+            dtype = np.dtype("<" + array.dtype)
+            size = array.length * dtype.itemsize
+            if len(array.chunks) != -(-size // step):
+                raise Damaged("its manifest lists the wrong number of chunks")
+            # Memory is taken only for verified chunks, so a wrong length cannot exhaust it.
+            chunks = []
+            for start, checksum in zip(range(0, size, step), array.chunks, strict=True):
+                number, wanted = next(numbers), min(step, size - start)
+                chunks.append((number, _verified(number, get(number), checksum, wanted), start))
+            state[array.name] = values = np.zeros(array.length, dtype)
+            jobs += [pool.submit(_decompress, *chunk, values.view(np.uint8)) for chunk in chunks]
+        for job in jobs:
+            job.result()
+    return {
+        name: values.astype(values.dtype.newbyteorder("="), copy=False)
+        for name, values in state.items()
+    }
 
 
-def _open_chunk(number: int, chunk: bytes | None, checksum: str, size: int) -> bytes:
+def _verified(number: int, chunk: bytes | None, checksum: str, size: int) -> bytes:
     if chunk is None:
         raise Damaged(f"chunk {number} is missing")
     if _checksum(chunk) != checksum:
         raise Damaged(f"chunk {number} fails its checksum")
+    with _as_frame(number):
+        if zstandard.frame_content_size(chunk) != size:
+            raise Damaged(f"chunk {number} has the wrong length")
+    return chunk
+
+
+def _decompress(number: int, chunk: bytes, start: int, zeros: NDArray[np.uint8]) -> None:
+    with _as_frame(number):
+        raw = np.frombuffer(zstandard.ZstdDecompressor().decompress(chunk), np.uint8)
+    if raw.max():  # Whole arrays are often zero, and a page that is never written takes no memory.
+        zeros[start : start + len(raw)] = raw
+
+
+@contextmanager
+def _as_frame(number: int) -> Iterator[None]:
     try:
-        if zstandard.frame_content_size(chunk) == size:
-            return zstandard.ZstdDecompressor().decompress(chunk)
+        yield
     except zstandard.ZstdError:
         raise Damaged(f"chunk {number} is not a zstd frame") from None
-    raise Damaged(f"chunk {number} has the wrong length")
 
 
 def write_manifest(manifest: Manifest) -> bytes:

@@ -27,8 +27,9 @@ class RowCopy:
         self._tables, self._next_turn, self._lock = tables, threading.Lock(), threading.Lock()
         counters = tables.value.counters[0]
         count = int(counters["vertices"])
-        self.ranks = np.full(len(tables.value.vertices), NOBODY, np.int32)
-        self._starts = zeros(count + 1, START)
+        self.ranks = zeros(len(tables.value.vertices), np.int32, huge_pages=False)
+        self.ranks.fill(NOBODY)
+        self._starts = zeros(count + 1, START, huge_pages=False)
         plan_copy(tables.addresses, self.ranks, self._starts)
         slots, edges = self._starts[-1].item()
         lengths = {"vertex": count, "row": count, "slot": slots, "edge": edges}

@@ -1,20 +1,26 @@
 """Arrays that change their length without a copy, so that growing never holds the graph twice."""
 
 import mmap
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from threading import Thread
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._arrays import Array
+from .._arrays import Array, copy_into
 from .._native.addresses import Addressed
 
 _HUGE_PAGE = 2 << 20
 
 
 def zeros(length: int, dtype: DTypeLike, *, huge_pages: bool = True) -> Array:
-    """A large array gets a mapping of its own, which goes back to the system when it is freed."""
+    """A large array gets a mapping of its own, which goes back to the system when it is freed.
+
+    Huge pages speed up random reads, but on a virtual machine the first write to them can take
+    several times as long as to small ones. What is written once while queries wait does without.
+    """
     size = length * np.dtype(dtype).itemsize
     if size < _HUGE_PAGE or not hasattr(mmap, "MADV_HUGEPAGE"):
         return np.zeros(length, dtype)
@@ -25,6 +31,12 @@ def zeros(length: int, dtype: DTypeLike, *, huge_pages: bool = True) -> Array:
     with suppress(OSError):
         memory.madvise(mmap.MADV_HUGEPAGE if huge_pages else mmap.MADV_NOHUGEPAGE)
     return np.frombuffer(memory, dtype, length)
+
+
+def quick_copy(array: Array) -> Array:
+    copy = zeros(len(array), array.dtype, huge_pages=False)
+    copy_into(copy, array)
+    return copy
 
 
 def resize(owner: Addressed[Any], name: str, length: int) -> None:
@@ -46,9 +58,24 @@ def resize(owner: Addressed[Any], name: str, length: int) -> None:
             replace(owner, name, array)
     if held != length:
         resized = zeros(length, dtype)
-        # numpy copies records field by field, which takes many times as long as their bytes.
-        resized[:held].view(np.uint8)[:] = array[:length].view(np.uint8)
+        copy_into(resized, array[:length])
         replace(owner, name, resized)
+
+
+@contextmanager
+def paging_in(*arrays: Array) -> Iterator[None]:
+    """While the block runs, another thread has the system back these arrays of zeros with pages."""
+
+    def touch() -> None:
+        for array in arrays:
+            array.view(np.uint8)[:: mmap.PAGESIZE] = 0
+
+    thread = Thread(target=touch, name="rrstream-pages")
+    thread.start()
+    try:
+        yield
+    finally:
+        thread.join()
 
 
 def replace(owner: Addressed[Any], name: str, array: Array) -> None:

@@ -24,7 +24,7 @@ from .ids import (
     spell,
 )
 from .limits import MOST_VERTICES, GraphFull
-from .memory import replace, zeros
+from .memory import quick_copy, replace, zeros
 
 _SEPARATOR = bytes([SEPARATOR])
 _MOST_CACHED = 1 << 14
@@ -115,7 +115,7 @@ class Names:
     def frozen(self) -> tuple[Array, Array]:
         """Each handle's key, and the text that goes with them. No later change affects these."""
         ids = self._ids.value
-        return ids.keys[: self.handles].copy(), ids.text
+        return quick_copy(ids.keys[: self.handles]), ids.text
 
     def salts(self, handles: Array) -> Array:
         """A hash of each id, on which its coins and the digest depend."""

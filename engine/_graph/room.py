@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, copy_into
 from .._layout import NOBODY, SLOT
 from .._native.addresses import Addressed
 from .lookup import LINE, MOST_SCANNED, index_rows
@@ -91,8 +91,8 @@ def pack(owner: Owner, spare: float = SPARE) -> None:
     origins, length = _plan(owner, spare)
     moved = slice(counters["packed_top"], counters["slot_top"])
     copies = zeros(moved.stop - moved.start, SLOT), zeros(moved.stop - moved.start, np.int64)
-    copies[0].view(np.int64)[:] = owner.value.slots[moved].view(np.int64)
-    copies[1][:] = owner.value.links[moved]
+    copy_into(copies[0], owner.value.slots[moved])
+    copy_into(copies[1], owner.value.links[moved])
     counters["written"] = _OVERFLOWED  # Every row may move.
     for name in ("links", "slots"):
         resize(owner, name, max(length, len(getattr(owner.value, name))))

@@ -24,7 +24,7 @@ from .._ops import MAX_ID_BYTES, MOST_WEIGHT
 from .._options import Options
 from .graph import Graph
 from .ids import SEPARATOR
-from .memory import zeros
+from .memory import paging_in, quick_copy, zeros
 from .names import Names, spelled
 from .room import Owner, fit_lookup, fit_records, fit_vertices, place_blocks
 from .tables import EVENT, LEAST_PADDED_N, MODELS, empty_tables
@@ -46,7 +46,7 @@ def start_saving(graph: Graph) -> Callable[[], dict[str, Array]]:
     """
     counters = graph.counters.copy()
     copy, (keys, text) = graph.start_copy(), graph.names.frozen()
-    heap = graph.tables.heap[: counters["pending"]].view(np.uint8).copy().view(EVENT)
+    heap = quick_copy(graph.tables.heap[: counters["pending"]])
 
     def finish() -> dict[str, Array]:
         rows = copy.finish()._asdict()
@@ -91,13 +91,17 @@ def load(state: Mapping[str, Array], options: Options) -> Graph:
     for name, value in zip(_HEADER + _CLOCK, [*header[1:], *clock], strict=True):
         counters[name] = value
 
-    names, salts = _names(state)
-    count, padded = len(salts), int(counters["padded_n"])
+    count, padded = len(_array(state, "name_sizes", np.int32)), int(counters["padded_n"])
     _require(max(count, LEAST_PADDED_N) <= padded <= max(LEAST_PADDED_N, 3 * count), "header")
     _require(padded.bit_count() == 1, "header")
     flat = _flat(state, count, bool(options.window))
     fit_vertices(owner, max(count, padded // 2))
     counters["vertices"] = count
+    place_rows(owner.addresses, Addressed(flat).addresses)
+    place_blocks(owner)
+    used = slice(counters["slot_top"])
+    with paging_in(owner.value.slots[used], owner.value.links[used]):
+        names, salts = _names(state)
     _load_rows(owner, flat, salts)
     g = owner.value
     if options.window:
@@ -148,8 +152,6 @@ def _load_rows(owner: Owner, flat: Flat, salts: Array) -> None:
     saved, count, done = Addressed(flat), len(salts), 0
     sources, start = zeros(count, SOURCE), np.zeros(1, START)
     sources["salt"] = owner.value.rows["salt"][:count] = salts
-    place_rows(owner.addresses, saved.addresses)
-    place_blocks(owner)
     while (done := link_rows(owner.addresses, saved.addresses, sources, start, done)) != count:
         _require(done != NOBODY, "rows")
         fit_records(owner)

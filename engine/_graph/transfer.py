@@ -122,7 +122,7 @@ def place_rows(addresses: Array, saved: Array) -> None:
     for dst in range(g.counters[0].vertices):
         row, vertex = g.rows[dst], g.vertices[dst]
         g.by_rank[dst] = vertex.rank = dst
-        vertex.salt, vertex.born = row.salt, flat.vertex_born[dst]
+        vertex.born = flat.vertex_born[dst]
         vertex.floor, vertex.waste = flat.vertex_floor[dst], flat.vertex_waste[dst]
         vertex.direct_hole = flat.vertex_direct_hole[dst]
         vertex.light_hole = flat.vertex_light_hole[dst]
@@ -179,7 +179,7 @@ def _link_row(g: Tables, flat: Flat, sources: Array, start: Array, dst: int) -> 
         sources[src].out_degree += src != dst
         counters.edges += src != dst
         accounted, edge = accounted + pieces, edge + 1
-    vertex.degree = edge - start[0].edge
+    vertex.salt, vertex.degree = row.salt, edge - start[0].edge
     start[0].slot, start[0].edge = origin + row.used, edge
     row.total = weight_of(vertex) if counters.model == WC else 1.0
     return bool(accounted == row.direct + row.used)

@@ -24,10 +24,10 @@ def failing(fails):
     """Every allocation of a table fails if `fails(length, dtype)`."""
     real = memory.zeros
 
-    def zeros(length, dtype):
+    def zeros(length, dtype, **options):
         if fails(length, np.dtype(dtype)):
             raise MemoryError
-        return real(length, dtype)
+        return real(length, dtype, **options)
 
     with (
         mock.patch.object(memory, "zeros", zeros),

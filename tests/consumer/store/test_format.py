@@ -57,6 +57,15 @@ def test_chunks_are_compressed_little_endian_numbers():
     assert manifest.stored_bytes == len(chunks[0]) < 100
 
 
+@pytest.mark.parametrize("chunk_bytes", [1, 5, 64])
+def test_chunks_of_zeros_keep_their_place_among_the_others(chunk_bytes):
+    values = np.zeros(200, np.int64)
+    values[[0, 77, 78, 150]] = -1, 1 << 56, 1, 256
+    state = {"sparse": values, "zeros": np.zeros(50), "empty": np.zeros(0, np.int32)}
+    manifest, chunks = written(state, chunk_bytes)
+    assert_same(read_state(manifest, chunks.get), state)
+
+
 def test_a_newer_version_is_refused_and_not_taken_for_damage():
     with pytest.raises(TooNew, match="format 3, and this rrstream reads up to 2; upgrade"):
         read_manifest(sealed(b'{"version": 3, "anything": "else"}'))
