@@ -178,15 +178,19 @@ def read_state(manifest: Manifest, get: Callable[[int], bytes | None]) -> State:
             size = array.length * dtype.itemsize
             if len(array.chunks) != -(-size // step):
                 raise Damaged("its manifest lists the wrong number of chunks")
-            # Memory is taken only for verified chunks, so a wrong length cannot exhaust it.
             chunks = []
             for start, checksum in zip(range(0, size, step), array.chunks, strict=True):
                 number, wanted = next(numbers), min(step, size - start)
                 chunks.append((number, _verified(number, get(number), checksum, wanted), start))
-            state[array.name] = values = np.zeros(array.length, dtype)
-            jobs += [pool.submit(_decompress, *chunk, values.view(np.uint8)) for chunk in chunks]
-        for job in jobs:
-            job.result()
+            try:
+                state[array.name] = values = np.zeros(array.length, dtype)
+            except MemoryError:  # The length is damage, unless the chunks really hold so much.
+                for number, chunk, _ in chunks:
+                    _decompressed(number, chunk)
+                raise
+            jobs += [pool.submit(_fill, values.view(np.uint8), *chunk) for chunk in chunks]
+        while jobs:  # A failed job left here would keep the state alive, in a cycle with its error.
+            jobs.pop(0).result()
     return {
         name: values.astype(values.dtype.newbyteorder("="), copy=False)
         for name, values in state.items()
@@ -204,9 +208,13 @@ def _verified(number: int, chunk: bytes | None, checksum: str, size: int) -> byt
     return chunk
 
 
-def _decompress(number: int, chunk: bytes, start: int, zeros: NDArray[np.uint8]) -> None:
+def _decompressed(number: int, chunk: bytes) -> bytes:
     with _as_frame(number):
-        raw = np.frombuffer(zstandard.ZstdDecompressor().decompress(chunk), np.uint8)
+        return zstandard.ZstdDecompressor().decompress(chunk)
+
+
+def _fill(zeros: NDArray[np.uint8], number: int, chunk: bytes, start: int) -> None:
+    raw = np.frombuffer(_decompressed(number, chunk), np.uint8)
     if raw.max():  # Whole arrays are often zero, and a page that is never written takes no memory.
         zeros[start : start + len(raw)] = raw
 

@@ -337,6 +337,9 @@ def test_replay_prints_the_same_bytes(address, carriers, capfd, tmp_path):
 
 
 def test_ray_leaves_print_alone(address):
+    from ray.experimental import tqdm_ray
+
+    tqdm_ray.instance()  # Ray's driver calls this when it reports an error, such as a dead actor.
     assert print.__module__ == "builtins"
 
 

@@ -1,10 +1,14 @@
 """The checkpoint format, and its reader under seeded damage."""
 
+import gc
 import hashlib
 import json
 import random
+import weakref
 from collections import Counter
+from contextlib import suppress
 from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -119,6 +123,40 @@ def test_a_wrong_frame_under_a_right_checksum_is_never_inflated_past_its_length(
         except Damaged:
             refused += 1
     assert refused > 300
+
+
+def with_a_cut_frame():
+    manifest, chunks = written({"a": np.arange(1000)})
+    chunks[5] = chunks[5][:-3]
+    manifest.arrays[0].chunks[5] = hashlib.sha256(chunks[5]).hexdigest()
+    return manifest, chunks
+
+
+def test_a_state_too_large_for_memory_is_damage_only_if_a_frame_is(monkeypatch):
+    cut, sound = with_a_cut_frame(), written({"a": np.arange(1000)})
+    monkeypatch.setattr(np, "zeros", mock.Mock(side_effect=MemoryError))
+    with pytest.raises(Damaged, match="chunk 5 is not a zstd frame"):
+        read_state(cut[0], cut[1].get)
+    with pytest.raises(MemoryError):
+        read_state(sound[0], sound[1].get)
+
+
+def test_a_damaged_state_is_freed_without_the_cycle_collector(monkeypatch):
+    (manifest, chunks), zeros, made = with_a_cut_frame(), np.zeros, []
+
+    def noted(*arguments):
+        made.append(weakref.ref(array := zeros(*arguments)))
+        return array
+
+    monkeypatch.setattr(np, "zeros", noted)
+    gc.disable()
+    try:
+        with suppress(Damaged):
+            read_state(manifest, chunks.get)
+            pytest.fail("the cut frame was read")
+        assert [array() is None for array in made] == [True]
+    finally:
+        gc.enable()
 
 
 @pytest.mark.parametrize("window", [None, 50.0])
