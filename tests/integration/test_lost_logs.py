@@ -292,11 +292,20 @@ def test_while_the_log_cannot_be_verified_it_says_so_and_answers_nothing(real, m
 def test_a_partition_that_cannot_be_verified_does_not_stop_the_others(real, monkeypatch):
     monkeypatch.setattr(updates_module, "_PATIENCE", 0.2)
     sent = real.send(edges(4))
-    service, judge = real.leader(), LogProbe._judge
-    with monkeypatch.context() as silence:
-        silence.setattr(LogProbe, "_judge", lambda self, p, m: judge(self, p, m) if p else None)
-        sent += real.send(edges(40, seed=1))
-        assert until(service, lambda report: report.applied == 34).offsets[0] == 1
+    service, judge, silent, silenced = real.leader(), LogProbe._judge, {0}, []
+
+    def judge_unless_silent(probe, partition, message):
+        # A check that missed its record stays silent, or the next record would show a loss.
+        check = probe.waiting[partition]
+        if partition in silent or any(check is each for each in silenced):
+            silenced.append(check)
+            return None
+        return judge(probe, partition, message)
+
+    monkeypatch.setattr(LogProbe, "_judge", judge_unless_silent)
+    sent += real.send(edges(40, seed=1))
+    assert until(service, lambda report: report.applied == 34).offsets[0] == 1
+    silent.clear()
     assert graph_in(real.ask()) == graph_of(sent)
 
 
